@@ -1,0 +1,1 @@
+"""Losses, fitting, the posterior and state estimation."""

@@ -1,0 +1,53 @@
+"""The command line. Commands import what they need when they run, to keep --help quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from epimpc import __version__
+from epimpc.cli import run, scenarios
+
+app = typer.Typer(
+    help="Plan epidemic measures from a YAML file: fit a model, simulate it, optimise the policy.",
+    epilog="Exit codes: 0 done; 2 bad input; 3 written, but a hard limit was broken; 1 other.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run.run)
+app.command()(scenarios.check)
+app.command("list")(scenarios.list_built_ins)
+app.command()(scenarios.new)
+app.command()(scenarios.schema)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"epimpc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    from epimpc.cli.failures import reported
+
+    # The matrices here are small: BLAS threads would only take the cores from the kernel's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with reported():
+        app(prog_name="epimpc")

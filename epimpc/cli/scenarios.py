@@ -1,0 +1,64 @@
+"""epimpc check, list, new and schema: help with writing scenarios."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epimpc import resources
+from epimpc.cli import options, terminal
+from epimpc.cli.failures import report, worst_exit_code
+from epimpc.errors import InputError, Place
+
+
+def check(files: options.Files, set: options.Set = None) -> None:
+    """Validate scenarios without running them."""
+    from epimpc.scenario.load import load
+    from epimpc.study.setup import set_up
+
+    codes = []
+    for file in files:
+        try:
+            terminal.warn(set_up(load(file, set or ())).warnings)
+            print(f"{file}: valid")
+        except Exception as error:
+            codes.append(report(error))
+    raise typer.Exit(worst_exit_code(codes))
+
+
+def list_built_ins() -> None:
+    """List the built-in scenarios, models and objectives."""
+    from epimpc.study.catalogue import built_ins
+
+    for kind, entries in built_ins().items():
+        terminal.show(kind.capitalize(), list(entries.items()))
+
+
+def new(
+    file: Annotated[
+        Path | None, typer.Argument(help="The file to write; by default, standard output.")
+    ] = None,
+) -> None:
+    """Write a commented scenario to start from."""
+    text = (resources.CONFIGS / "starter.yaml").read_text(encoding="utf-8")
+    if file is None:
+        print(text, end="")
+        return
+    if file.suffix not in (".yaml", ".yml"):
+        file = Path(f"{file}.yaml")
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("x", encoding="utf-8") as opened:
+            opened.write(text)
+    except OSError as error:
+        message = "already exists" if file.exists() else f"cannot be written: {error.strerror}"
+        raise InputError(message, "Choose another name.", Place(str(file))) from None
+    print(f"Wrote {file}. Edit it, then: epimpc run {file}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of a scenario, for editors."""
+    from epimpc.study.catalogue import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

@@ -1,0 +1,77 @@
+"""The plans that a solve may choose from, as a graph with a layer for each move."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from epimpc.arrays import Floats, Ints
+
+FORBIDDEN = -1
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """`after[move][node, level]` is the next node, or FORBIDDEN. No path is a dead end."""
+
+    after: list[Ints]
+    root: int
+
+    @classmethod
+    def without_dead_ends(cls, after: list[Ints], root: int) -> "Allowed | None":
+        after = list(after)
+        for move in reversed(range(len(after) - 1)):
+            # The extra last entry is the one that FORBIDDEN picks.
+            goes_on = np.append((after[move + 1] != FORBIDDEN).any(axis=1), False)
+            after[move] = np.where(goes_on[after[move]], after[move], FORBIDDEN)
+        return cls(after, root) if (after[0][root] != FORBIDDEN).any() else None
+
+    @cached_property
+    def count(self) -> float:
+        """The number of plans."""
+        paths = np.ones(len(self.after[0]))
+        with np.errstate(over="ignore"):
+            for layer in reversed(self.after):
+                paths = np.append(paths, 0)[layer].sum(axis=1)
+        return float(paths[self.root])
+
+    @cached_property
+    def _is_free(self) -> bool:
+        return all((layer != FORBIDDEN).all() for layer in self.after)
+
+    @cached_property
+    def _nearest(self) -> list[Ints]:
+        """For each move, node and wanted level, the nearest level that is allowed."""
+        found: dict[bytes, Ints] = {}
+        levels = np.arange(self.after[0].shape[1])
+        for layer in self.after:
+            if (key := layer.tobytes()) not in found:
+                is_open, far = layer != FORBIDDEN, 2 * len(levels)
+                below = np.maximum.accumulate(np.where(is_open, levels, -far), axis=1)
+                above = np.minimum.accumulate(np.where(is_open, levels, far)[:, ::-1], axis=1)
+                found[key] = np.where(
+                    levels - below < above[:, ::-1] - levels, below, above[:, ::-1]
+                )
+        return [found[layer.tobytes()] for layer in self.after]
+
+    def repaired(self, plans: Floats) -> Floats:
+        """Plans that obey the rules: each move in turn becomes the nearest level allowed."""
+        if self._is_free:
+            return plans
+        levels = plans[:, :, 0].T.astype(int)
+        nodes = np.full(len(plans), self.root)
+        for move, (layer, nearest) in enumerate(zip(self.after, self._nearest, strict=True)):
+            levels[move] = chosen = nearest[nodes, levels[move]]
+            nodes = layer[nodes, chosen]
+        plans = plans.copy()
+        plans[:, :, 0] = levels.T
+        return plans
+
+    def least_cost(self, per_level: Floats) -> list[Floats]:
+        """From each node before each move, the least sum of `per_level[move, level]` to the end."""
+        rest: list[Floats] = [np.zeros(len(self.after[0]))]
+        with np.errstate(invalid="ignore"):
+            for layer, costs in zip(self.after[::-1], per_level[::-1], strict=True):
+                sums = np.where(layer == FORBIDDEN, np.inf, costs + rest[0][layer])
+                rest.insert(0, sums.min(axis=1))
+        return rest

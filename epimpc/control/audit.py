@@ -1,0 +1,84 @@
+"""What was applied, judged on what happened in the plant: its cost, and the limits it broke."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.control.controller import Controller
+from epimpc.control.limits import Bound
+from epimpc.control.loop import Outcome
+
+# Smaller excesses are within the tolerance of the continuous solvers.
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A run of checks at which one limit was broken. Days are those whose row shows it."""
+
+    limit: str
+    group: str | None
+    is_hard: bool
+    first: int
+    last: int
+    days: int
+    worst_day: int
+    value: float
+    allowed: float
+
+
+@dataclass(frozen=True)
+class Audit:
+    cost: float
+    breaches: list[Breach]
+
+    @property
+    def broke_a_limit(self) -> bool:
+        return any(breach.is_hard for breach in self.breaches)
+
+
+def audit(judge: Controller, outcome: Outcome, p: Floats | None = None) -> Audit:
+    """From the first decision to the end. `judge` holds the objective on the plant's system."""
+    system, calendar, states = judge.system, judge.calendar, outcome.states
+    p = system.slots.nominal if p is None else p
+    days = np.arange(calendar.first, calendar.length)
+    inputs = outcome.timeline.inputs
+    at_days_end = (states[days + 1].T, p, inputs[:, days], days[None] + 1)
+
+    starts = np.array([decision.start for decision in outcome.decisions])
+    effects = starts + calendar.latency
+    memory = []
+    for decision, effect in zip(outcome.decisions, effects, strict=True):
+        before = judge.before(
+            outcome.timeline, (decision.start - calendar.start(0)) // calendar.every
+        )
+        memory.append([*judge.previous(states[effect], p, before, effect), decision.past_impact])
+    of_moves = np.array(memory).T
+    of_days = of_moves[:, np.maximum(np.searchsorted(effects, days, "right") - 1, 0)]
+    daily = judge.costing.costs(at_days_end[0], of_days, *at_days_end[1:]).full()
+    moves = judge.costing.costs(states[effects].T, of_moves, p, inputs[:, effects], effects[None])
+    cost = daily[0].sum() + moves.full()[1].sum() + daily[2, -1]
+
+    breaches = []
+    for limit in judge.objective.limits:
+        parts = ca.vertcat(limit.excess, limit.value, limit.limit)
+        is_due = (days + 1) % limit.every == 0
+        checks = system.function(parts)(*at_days_end).full()[:, is_due]
+        breaches += _breaches(limit, days[is_due] + 1, *checks)
+        cost += (limit.soft or 0) * checks[0].max(initial=0) ** 2
+    return Audit(float(cost), sorted(breaches, key=lambda breach: breach.first))
+
+
+def _breaches(
+    limit: Bound, days: np.ndarray, excess: Floats, value: Floats, allowed: Floats
+) -> list[Breach]:
+    broken = np.flatnonzero(~(excess <= _TOLERANCE))
+    found = []
+    for run in np.split(broken, np.flatnonzero(np.diff(broken) > 1) + 1) if len(broken) else []:
+        worst = run[excess[run].argmax()]
+        when = (int(days[run[0]]), int(days[run[-1]]), len(run), int(days[worst]))
+        size = (float(value[worst]), float(allowed[worst]))
+        found.append(Breach(limit.text, limit.group, limit.soft is None, *when, *size))
+    return found

@@ -1,0 +1,82 @@
+"""When decisions are made, when they start, and how far each solve looks ahead."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+
+from epimpc import ceilings
+from epimpc.scenario.policy_spec import Policy
+from epimpc.scenario.spec import Scenario
+
+_USUAL_HORIZON_DAYS, _USUAL_HORIZON_MOVES = 84, 4
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Decisions are numbered from 0. Each is made, starts after the notice, and takes effect
+    after the latency.
+    """
+
+    first: int
+    every: int
+    notice: int
+    latency: int
+    length: int
+    loop: str
+    horizon: int
+    moves: int | list[int] | None
+
+    def made(self, decision: int) -> int:
+        return self.first + decision * self.every
+
+    def start(self, decision: int) -> int:
+        return self.made(decision) + self.notice
+
+    def effect(self, decision: int) -> int:
+        return self.start(decision) + self.latency
+
+    def before(self, day: int) -> int:
+        """The number of decisions that take effect before `day`."""
+        return max(-(-(day - self.effect(0)) // self.every), 0)
+
+    @property
+    def count(self) -> int:
+        return self.before(self.length)
+
+    def end(self, decision: int) -> int:
+        """The last day that the solve at this decision predicts."""
+        end = self.made(decision) + self.horizon
+        return end if self.loop == "receding" else min(end, self.length)
+
+    def free(self, decision: int) -> list[int]:
+        """The decisions at which the free moves of this solve begin."""
+        stop = self.before(self.end(decision))
+        if isinstance(self.moves, list):
+            return [j for j in accumulate(self.moves[:-1], initial=decision) if j < stop]
+        return list(range(decision, stop))[: self.moves]
+
+
+def calendar_of(scenario: Scenario, policy: Policy) -> Calendar:
+    first = 0 if policy.from_ is None else scenario.day_of(policy.from_)
+    delay = policy.notice + scenario.latency
+    if not 0 <= first < scenario.length:
+        run = f"{scenario.start} to {scenario.date_of(scenario.length)}"
+        message = f"the first decision, on day {first}, is not within the run ({run})"
+        raise scenario.error(("policy", "from"), message)
+    if first + delay >= scenario.length:
+        message = f"with {delay} days of notice and latency, no decision takes effect in the run"
+        raise scenario.error(("policy", "notice"), message)
+    horizon = scenario.length
+    if policy.loop != "open" and policy.horizon:
+        horizon = policy.horizon
+    elif policy.loop == "receding":
+        blocked = sum(policy.moves) if isinstance(policy.moves, list) else policy.moves or 0
+        moves = max(_USUAL_HORIZON_MOVES, blocked if isinstance(blocked, int) else 0)
+        horizon = delay + max(_USUAL_HORIZON_DAYS, moves * policy.every)
+    if horizon <= delay:
+        message = f"the horizon of {horizon} days ends before a decision takes effect"
+        raise scenario.error(("policy", "horizon"), message, f"Notice and latency take {delay}.")
+    free = None if isinstance(policy.moves, dict) else policy.moves
+    timing = (first, policy.every, policy.notice, scenario.latency, scenario.length)
+    calendar = Calendar(*timing, policy.loop, horizon, free)
+    ceilings.MOVES.check(len(calendar.free(0)), scenario.source.place(("policy", "every")))
+    return calendar

@@ -1,0 +1,156 @@
+"""The controller: from what it believes of the world, the moves to make."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.control.calendar import calendar_of
+from epimpc.control.costing import Costing
+from epimpc.control.objective import decides_levels, read_objective
+from epimpc.control.problem import Belief, Horizon, Problem
+from epimpc.control.rules import Stay, rulebook
+from epimpc.control.solvers import solver_named
+from epimpc.control.solvers.solution import Request, Solution, Status
+from epimpc.model.system import System
+from epimpc.model.timeline import Timeline, scheduled
+from epimpc.scenario.policy_spec import Policy, Rules
+
+
+@dataclass(frozen=True)
+class Decision:
+    made: int
+    """The day of the solve that chose it."""
+    start: int
+    level: int | None
+    controls: Floats
+    status: Status
+    cost: float
+    """The cost of the whole plan that the solve chose, as it predicted it."""
+    past_impact: float
+
+
+@dataclass(frozen=True)
+class Memo:
+    """What one solve passes to the next."""
+
+    node: int = 0
+    """Where the rules stand."""
+    plan: Floats | None = None
+
+
+class Controller:
+    def __init__(self, system: System, policy: Policy) -> None:
+        self.system, self.policy, scenario = system, policy, system.scenario
+        self.calendar = calendar = calendar_of(scenario, policy)
+        self.levels = len(system.measures.levels) if decides_levels(system) else 0
+        self._check()
+        self.objective = objective = read_objective(system, policy)
+        self.costing = Costing(system, objective)
+        self.schedule = scheduled(system, max(calendar.end(calendar.count - 1), scenario.length))
+        """The measures before any decision is made."""
+        has_past = self.levels and any(entry.levels for entry in scenario.schedule.values())
+        stay = Stay(*self.schedule.stay_before(calendar.start(0))) if has_past else Stay(-1)
+        self._rules = rulebook(scenario, policy.rules, max(self.levels, 1), calendar, stay)
+        self._decision = system.function(objective.decision)
+        self._impact = system.function(objective.impact)
+        costs = ca.vertcat(objective.minimize, objective.per_move, objective.terminal)
+        self._uses_past = ca.depends_on(costs, objective.past_impact)
+
+    def problem(
+        self, decision: int, belief: Belief, timeline: Timeline, memo: Memo, steps: int
+    ) -> Problem:
+        """The choice at a decision, given the measures so far and the state on that day."""
+        calendar = self.calendar
+        today, start = calendar.made(decision), calendar.start(decision)
+        anything = np.zeros(len(self.system.measures.controls))
+        taken_over = timeline.with_move(start, 0 if self.levels else None, anything)
+        effects = [calendar.effect(j) for j in calendar.free(decision)]
+        inputs = taken_over.between(today, calendar.end(decision) - 1)
+        allowed = self._rules.allowed(decision, memo.node)
+        if allowed is None:
+            message = f"no plan from {self.system.scenario.date_of(start)} can meet the rules"
+            raise self.system.scenario.error(("policy", "rules"), message)
+        x, p = belief.x[:, :1], belief.p[:, :1]
+        before = self.previous(x, p, self.before(timeline, decision), effects[0])
+        memory = np.append(before, self._past_impact(x, p, timeline, today))
+        horizon = Horizon(inputs, today, effects, self.levels)
+        return Problem(self.costing, belief, memory, horizon, allowed, steps)
+
+    def solve(self, decision: int, problem: Problem, memo: Memo) -> Solution:
+        policy, calendar, last_plan = self.policy, self.calendar, None
+        if memo.plan is not None:
+            was = np.searchsorted(calendar.free(decision - 1), calendar.free(decision), "right")
+            last_plan = memo.plan[was - 1]
+        seed = np.random.SeedSequence([self.system.scenario.seed, decision]).generate_state(1)
+        request = Request(policy.search, policy.prove, int(seed[0]), last_plan)
+        return solver_named(policy.solver)(problem, request)
+
+    def decisions(self, decision: int, problem: Problem, solution: Solution) -> Iterator[Decision]:
+        """The moves of a plan. A closed loop enacts only the first."""
+        calendar = self.calendar
+        for j, move in zip(calendar.free(decision), solution.plan, strict=True):
+            level, controls = int(move[0]) if self.levels else None, problem.values(move[1:])
+            result = (solution.status, solution.cost, float(problem.memory[-1]))
+            yield Decision(calendar.made(decision), calendar.start(j), level, controls, *result)
+
+    def after(self, memo: Memo, solution: Solution) -> Memo:
+        return Memo(self._rules.follow(memo.node, int(solution.plan[0, 0])), solution.plan)
+
+    def before(self, timeline: Timeline, decision: int) -> Floats:
+        """The inputs that a decision takes over from."""
+        eve = self.calendar.effect(decision) - 1
+        return (timeline if eve >= 0 else self.schedule).inputs[:, max(eve, 0)]
+
+    def previous(self, x: Floats, p: Floats, inputs: Floats, day: int) -> Floats:
+        """The level and the controls under those inputs."""
+        if not self.costing.remembers:
+            return np.zeros(self.objective.previous.numel())
+        return self._decision(x, p, inputs, day).full().ravel()
+
+    def _past_impact(self, x: Floats, p: Floats, timeline: Timeline, today: int) -> float:
+        if not self._uses_past or not today:
+            return 0.0
+        if self.levels and "total_cost" in self.system.rows:
+            return float(x[self.system.rows["total_cost"][0], 0])
+        days = np.arange(today)[None]
+        return float(self._impact(x, p, timeline.between(0, today - 1), days).full().sum())
+
+    def _check(self) -> None:
+        scenario, policy = self.system.scenario, self.policy
+        controls = bool(self.system.measures.controls)
+        if not self.levels and not controls:
+            hint = 'Give "levels" or "controls".'
+            raise scenario.error(("policy",), "the policy has nothing to decide", hint)
+        if not self.levels and policy.rules != Rules():
+            hint = 'For a control on a grid of values, use "grid".'
+            raise scenario.error(("policy", "rules"), "rules need levels to choose from", hint)
+        if policy.solver == "exact" and controls:
+            message = "the exact solver cannot choose continuous controls"
+            raise scenario.error(("policy", "solver"), message, 'Use "ga", or a "grid" of levels.')
+        if policy.solver == "gradient" and self.levels > 1:
+            message = "the gradient solver cannot choose among levels"
+            raise scenario.error(("policy", "solver"), message, 'Use "ga" or "exact".')
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of keys that have no effect, or another than they seem to."""
+        scenario, policy, calendar = self.system.scenario, self.policy, self.calendar
+        found = []
+        governed = set(self.system.measures.governed)
+        for day, when, entry in scenario.entries():
+            if day > calendar.start(0) and (entry.levels or governed & entry.set.keys()):
+                message = "the policy has taken over by then, so the measures here are not used"
+                found.append(scenario.warning(("schedule", when), message))
+        if policy.loop == "open" and policy.horizon not in (None, scenario.length - calendar.first):
+            message = "not used, since an open loop plans the whole run"
+            found.append(scenario.warning(("policy", "horizon"), message))
+        if calendar.made(0) + calendar.horizon < calendar.effect(1) and calendar.count > 1:
+            message = "each decision holds for longer than the controller looks ahead"
+            found.append(scenario.warning(("policy", "horizon"), message))
+        for text in dict.fromkeys(limit.text for limit in self.objective.limits if limit.group):
+            message = f'"{text}" holds for each group; write sum(...) to limit the total'
+            found.append(scenario.warning(("policy", "limits"), message))
+        return found

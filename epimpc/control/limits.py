@@ -1,0 +1,77 @@
+"""Limits: inequalities to keep, each with a measure of how far it is broken."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from epimpc.model.algebra import Scope, alike
+from epimpc.model.formula import parse
+from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
+from epimpc.scenario.document import Key
+from epimpc.scenario.fields import Invalid
+from epimpc.scenario.policy_spec import Limit
+
+
+@dataclass(frozen=True)
+class Bound:
+    """`value <= limit`, or `value >= limit` if it is a floor. One number each."""
+
+    text: str
+    subject: str
+    """The formula of `value`."""
+    group: str | None
+    value: ca.SX
+    limit: ca.SX
+    is_floor: bool
+    scale: float
+    """The size of the limit, which makes breaches of different limits comparable."""
+    every: int
+    soft: float | None
+
+    @property
+    def excess(self) -> ca.SX:
+        """Positive where the limit is broken: 0.1 is 10 % past it."""
+        return (self.value - self.limit) * ((-1 if self.is_floor else 1) / self.scale)
+
+    def is_due(self, t: ca.SX) -> ca.SX:
+        """Whether it is checked at the day's end `t`."""
+        return ca.SX(1) if self.every == 1 else ca.floor(t / self.every) * self.every == t
+
+
+def read_limits(
+    system: System, limits: tuple[Limit, ...], scope: Scope, key: Key, stand_ins: ca.SX
+) -> list[Bound]:
+    """A bound for each comparison and each group. `stand_ins` are symbols outside the system."""
+    bounds, ones = [], ca.SX.ones(stand_ins.numel())
+    for index, limit in enumerate(limits):
+        with scope.at((*key, index)):
+            tree = parse(limit.keep)
+            if tree.kind != "compare" or {"==", "!="} & set(tree.words):
+                raise Invalid("a limit must be an inequality", "For instance, H <= 20000.")
+            sides = alike("a limit", *map(scope.evaluate, tree.parts))
+        texts = limit.keep.translate(str.maketrans("<>≤≥", "||||", "=")).split("|")
+        for at, sign in enumerate(tree.words):
+            # The side that varies is the value; `20000 >= H` reads as `H <= 20000`.
+            varies = [ca.depends_on(side, ca.vertcat(system.x, system.u)) for side in sides]
+            by_state = [ca.depends_on(side, system.x) for side in sides]
+            swap = (by_state[at + 1], varies[at + 1]) > (by_state[at], varies[at])
+            mine, other = (at + 1, at) if swap else (at, at + 1)
+            subject = texts[mine].strip() if len(texts) == len(sides) else limit.keep
+            is_floor = sign.startswith(">") != swap
+            for i in range(count := sides[0].numel()):
+                value, end = sides[mine][i], sides[other][i]
+                scale = _scale(system, ca.substitute(ca.vertcat(end, value), stand_ins, ones))
+                group = system.groups[i % len(system.groups)] if count > 1 else None
+                shape = (is_floor, scale, limit.every, limit.soft)
+                bounds.append(Bound(limit.keep, subject, group, value, end, *shape))
+    return bounds
+
+
+def _scale(system: System, limit_and_value: ca.SX) -> float:
+    """The limit at the start, or at the end if it grows from zero; else the value; else 1."""
+    p, u = system.slots.nominal, scheduled(system, 0).inputs
+    times = np.array([[0, system.scenario.length]])
+    sizes = np.abs(system.function(limit_and_value)(system.start(p, u), p, u, times).full())
+    return next((float(size) for size in sizes.ravel() if 0 < size < np.inf), 1.0)

@@ -1,0 +1,150 @@
+"""A policy's costs and limits, as expressions on the system's graph."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+from epimpc import resources
+from epimpc.control.limits import Bound, read_limits
+from epimpc.errors import quote, suggest
+from epimpc.model.algebra import Scope
+from epimpc.model.formula import NAME
+from epimpc.model.measures import LEVEL
+from epimpc.model.quantities import role
+from epimpc.model.system import System
+from epimpc.scenario.document import Key
+from epimpc.scenario.load import named_objective
+from epimpc.scenario.policy_spec import Costs, ObjectiveSpec, Policy
+
+_COSTS = ("minimize", "per_move", "terminal")
+_ROLES = {
+    "watch": 'Give the quantity to watch, as in "watch: H".',
+    "capacity": 'Give the capacity, as in "capacity: 20000".',
+    "immune": 'Give it in the model, as in "immune: R".',
+    "deaths": 'Give it in the model, as in "deaths: D".',
+}
+
+
+@dataclass(frozen=True)
+class Objective:
+    minimize: ca.SX
+    per_move: ca.SX
+    terminal: ca.SX
+    limits: list[Bound]
+    weights: dict[str, float]
+    decision: ca.SX
+    """The level and the controls in force."""
+    previous: ca.SX
+    """Symbols for `decision` before the current move."""
+    past_impact: ca.SX
+    """A symbol for the sum of `impact` over the days before the solve."""
+    impact: ca.SX
+
+    @property
+    def memory(self) -> ca.SX:
+        """The symbols that the costs use beside those of the system."""
+        return ca.vertcat(self.previous, self.past_impact)
+
+
+def decides_levels(system: System) -> bool:
+    """Levels that set only controlled parameters serve the schedule, and are not chosen."""
+    scenario, measures = system.scenario, system.measures
+    shared = [name for name in measures.set_by_levels if name in scenario.controls]
+    if shared and shared != measures.set_by_levels:
+        message = f"{quote(shared[0])} is a control, and is also set by a level"
+        raise scenario.error(("controls", shared[0]), message, "Decide it in one way only.")
+    return bool(measures.levels) and not shared
+
+
+def read_objective(system: System, policy: Policy) -> Objective:
+    """The named objective, if any, plus the policy's own formulas."""
+    scenario, measures = system.scenario, system.measures
+    known = [*resources.built_in(resources.OBJECTIVES), "custom"]
+    if policy.objective not in known:
+        hint = suggest(policy.objective, known, "Objectives")
+        message = f"unknown objective {quote(policy.objective)}"
+        raise scenario.error(("policy", "objective"), message, hint)
+    named = ObjectiveSpec() if policy.objective == "custom" else named_objective(policy.objective)
+    if not any(getattr(costs, key) for costs in (named, policy) for key in _COSTS):
+        hint = f'Give "minimize", or an "objective": {", ".join(known[:-1])}.'
+        raise scenario.error(("policy",), "the policy has nothing to minimise", hint)
+    weights = _weights(system, policy, named)
+
+    decision = ca.vertcat(measures.rows[LEVEL], *(control.value for control in measures.controls))
+    previous, past_impact = ca.SX.sym("previous", decision.numel()), ca.SX.sym("past_impact")
+    absent = {name: ca.SX.sym(name) for name in _ROLES if not role(system, name)}
+    names = {name: found.value for name in _ROLES if (found := role(system, name))} | absent
+    names |= _efforts(system) | {"past_impact": past_impact}
+    names |= {name: ca.SX(weight) for name, weight in weights.items()}
+    general = {name: system.scope.names[name] for name in ("t", "N") if name in system.scope.names}
+    own = {**names, **system.scope.names}
+    moved = {"previous_level": previous[0]}
+    for parameter in scenario.controls:
+        rows = [i for i, c in enumerate(measures.controls, 1) if c.parameter == parameter]
+        moved[f"previous_{parameter}"] = previous[rows]
+
+    costs = dict.fromkeys(_COSTS, ca.SX(0))
+    limits: list[Bound] = []
+    stand_ins = ca.vertcat(past_impact, *absent.values())
+    parts: list[tuple[Costs, dict[str, ca.SX], Key]] = [
+        (named, names | general, ("policy", "objective")),
+        (policy, own, ("policy",)),
+    ]
+    for part, visible, key in parts:
+        scope = Scope(scenario.source, system.groups, visible)
+        limits += read_limits(system, part.limits, scope, (*key, "limits"), stand_ins)
+        for kind in _COSTS:
+            if formula := getattr(part, kind):
+                within = scope.with_names(moved | visible) if kind == "per_move" else scope
+                costs[kind] = costs[kind] + within.number(formula, (*key, kind))
+    everything = ca.vertcat(*costs.values(), *(limit.excess for limit in limits))
+    if ca.depends_on(ca.vertcat(0, *(limit.excess for limit in limits)), past_impact):
+        raise scenario.error(("policy", "limits"), 'a limit cannot use "past_impact"')
+    for name, symbol in absent.items():
+        if ca.depends_on(everything, symbol):
+            message = f"the objective needs {quote(name)}, which is not given"
+            raise scenario.error(("policy", "objective"), message, _ROLES[name])
+    minimize, per_move, terminal = costs.values()
+    return Objective(
+        minimize,
+        per_move,
+        terminal,
+        limits,
+        weights,
+        decision,
+        previous,
+        past_impact,
+        names["impact"],
+    )
+
+
+def _weights(system: System, policy: Policy, named: ObjectiveSpec) -> dict[str, float]:
+    formulas = [getattr(policy, kind) or "" for kind in _COSTS] + [it.keep for it in policy.limits]
+    used = NAME.findall(" ".join(formulas))
+    for name in policy.weights:
+        if name in named.weights:
+            continue
+        key = ("policy", "weights", name)
+        if name in system.scope.names:
+            message = f"the weight {quote(name)} has the name of something in the model"
+            raise system.scenario.error(key, message, 'Set a parameter under "parameters".')
+        if name not in used:
+            hint = suggest(name, named.weights, f"The weights of {policy.objective}")
+            raise system.scenario.error(key, f"unknown weight {quote(name)}", hint)
+    return {**named.weights, **policy.weights}
+
+
+def _efforts(system: System) -> dict[str, ca.SX]:
+    """Measures of how much is being asked of people, which any levels or controls can give."""
+    measures, by_levels = system.measures, decides_levels(system)
+    level = measures.rows[LEVEL]
+    shares = [ca.fabs(c.value - c.idle) / (c.high - c.low or 1) for c in measures.controls]
+    continuous = sum(shares, ca.SX(0)) / max(len(shares), 1)
+    stepped = (level - 1) / max(len(measures.levels) - 1, 1)
+    strictness = (stepped + continuous) / (2 if shares else 1) if by_levels else continuous
+    has_costs = by_levels and measures.has_costs
+    return {
+        "strictness": strictness,
+        "effort": (level if by_levels else 1) + continuous,
+        "impact": system.scope.names["cost"] if has_costs else strictness,
+    }

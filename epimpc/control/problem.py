@@ -1,0 +1,207 @@
+"""One optimisation: from a known state, choose the moves up to a horizon.
+
+A plan is an array with a row per move: the level, counted from 0, and then each control as a share
+of its range, from 0 to 1. Plans are judged first by their breach of the limits, then by cost.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from epimpc.arrays import Floats, Ints
+from epimpc.control import intervals
+from epimpc.control.allowed import Allowed
+from epimpc.control.costing import BREACH, COST, FAULT, Costing
+from epimpc.engine.batch import Segments, Trace
+from epimpc.engine.graph import instructions_of
+from epimpc.model.measures import LEVEL
+
+_VALUES_AT_ONCE = 4_000_000
+
+
+class Scores(NamedTuple):
+    """Both are infinite for a plan under which the model goes negative or is not finite."""
+
+    breach: Floats
+    cost: Floats
+
+    def order(self) -> Ints:
+        """From best to worst."""
+        return np.lexsort((self.cost, self.breach))
+
+
+def worst(values: Floats) -> Floats:
+    return values.max(axis=0)
+
+
+def mean(values: Floats) -> Floats:
+    return values.mean(axis=0)
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What the controller takes the world to be: one member, or several that a plan must serve.
+
+    `cost` and `breach` reduce an array of member by plan. Neither may fall when a member's value
+    rises, and `cost` must rise by at least the least rise, or the tree search would be unsound.
+    """
+
+    x: Floats
+    """The state, with a column per member or one for all."""
+    p: Floats
+    cost: Callable[[Floats], Floats] = worst
+    breach: Callable[[Floats], Floats] = worst
+
+    @property
+    def members(self) -> int:
+        return max(self.x.shape[1], self.p.shape[1])
+
+
+@dataclass(frozen=True)
+class Horizon:
+    inputs: Floats
+    """The measures on each day from `first_day`, before the plan is written over them."""
+    first_day: int
+    effects: list[int]
+    """The day on which each move takes effect."""
+    levels: int
+    """The number to choose from; 0 if only controls are chosen."""
+
+    @property
+    def end(self) -> int:
+        return self.first_day + self.inputs.shape[1]
+
+
+class Problem:
+    """Extended states (see `Costing`) are arrays of row, member and plan."""
+
+    def __init__(
+        self,
+        costing: Costing,
+        belief: Belief,
+        memory: Floats,
+        horizon: Horizon,
+        allowed: Allowed,
+        steps: int,
+    ) -> None:
+        self.costing, self.belief, self.horizon = costing, belief, horizon
+        self.allowed, self.steps, self.memory = allowed, steps, memory
+        self.moves, self.levels = len(horizon.effects), max(horizon.levels, 1)
+        controls = costing.system.measures.controls
+        self.controls = len(controls)
+        self._control_rows = [control.row for control in controls]
+        self._low = np.array([control.low for control in controls])
+        self._high = np.array([control.high for control in controls])
+        self.evaluations = 0.0
+        """Plans rolled out so far; a part of a plan counts in proportion."""
+
+        inputs, first = horizon.inputs, horizon.first_day
+        changes = np.flatnonzero((inputs[:, 1:] != inputs[:, :-1]).any(axis=0)) + 1 + first
+        self._starts = np.unique([first, *changes, *horizon.effects])
+        self._lengths = np.diff(self._starts, append=horizon.end)
+        is_move = np.isin(self._starts, horizon.effects)
+        self._inputs = np.vstack([inputs[:, self._starts - first], is_move]).T[:, :, None]
+        self._move_of = np.cumsum(is_move) - 1
+        self._first_segment = [*np.flatnonzero(is_move).tolist(), len(is_move)]
+
+        root = costing.extend(np.broadcast_to(belief.x, (len(belief.x), belief.members)), memory)
+        if fixed := self._first_segment[0]:
+            segments = Segments(self._inputs[:fixed], self._lengths[:fixed], first)
+            root = costing.kernel.run(root, belief.p, segments, steps).end
+        self.root = root[:, :, None]
+        """The state when the first move takes effect."""
+
+    def values(self, shares: Floats) -> Floats:
+        """Controls in their own units, from shares of their ranges on the last axis."""
+        return np.clip(self._low + shares * (self._high - self._low), self._low, self._high)
+
+    def evaluate(self, plans: Floats) -> Scores:
+        size = self.belief.members * max(self._inputs.size, len(self.root))
+        at_once = max(_VALUES_AT_ONCE // size, 1)
+        if len(plans) <= at_once:
+            return self.advance(self.root, 0, plans)[1]
+        parts = [self.evaluate(plans[i : i + at_once]) for i in range(0, len(plans), at_once)]
+        return Scores(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def segments(self, first: int, moves: Floats) -> Segments:
+        """The inputs under `moves[plan, move]`, which begin at move `first`. A lane per plan."""
+        span = slice(self._first_segment[first], self._first_segment[first + moves.shape[1]])
+        chosen = moves.transpose(1, 2, 0)
+        if span.stop - span.start > moves.shape[1]:
+            chosen = chosen[self._move_of[span] - first]
+        inputs = np.repeat(self._inputs[span], len(moves), axis=2)
+        if self.horizon.levels:
+            inputs[:, LEVEL] = chosen[:, 0] + 1
+        if self.controls:
+            values = self.values(chosen[:, 1:].transpose(0, 2, 1))
+            inputs[:, self._control_rows] = values.transpose(0, 2, 1)
+        return Segments(inputs, self._lengths[span], int(self._starts[span.start]))
+
+    def advance(self, states: Floats, first: int, moves: Floats) -> tuple[Floats, Scores]:
+        """Apply some moves to the states before move `first`; one state serves all plans.
+
+        The scores are those so far, with the terminal cost once the horizon is reached.
+        """
+        count, members = len(moves), self.belief.members
+        segments, p = self.segments(first, moves), self.belief.p
+        if members > 1:
+            inputs = np.tile(segments.inputs, members)
+            segments = Segments(inputs, segments.lengths, segments.first_day)
+            states = np.broadcast_to(states, (len(states), members, count))
+            p = np.repeat(p, count, axis=1) if p.shape[1] > 1 else p
+        is_last = first + moves.shape[1] == self.moves
+        trace = Trace.AT_END if is_last else Trace.NEVER
+        x = states.reshape(len(states), -1)
+        rollouts = self.costing.kernel.run(x, p, segments, self.steps, trace)
+        self.evaluations += count * moves.shape[1] / self.moves
+        end = rollouts.end
+        with np.errstate(all="ignore"):
+            if is_last:
+                end[COST] += rollouts.reports[0, 0]
+            is_sound = np.isfinite(end.sum(axis=0)) & (end[FAULT] == 0)
+        if not is_sound.all():
+            end[COST:FAULT, ~is_sound] = np.inf
+        end = end.reshape(len(end), members, count)
+        if members == 1:
+            return end, Scores(end[BREACH, 0], end[COST, 0])
+        cost = self.belief.cost(end[COST])
+        return end, Scores(np.where(cost < np.inf, self.belief.breach(end[BREACH]), np.inf), cost)
+
+    @cached_property
+    def least_remaining(self) -> list[Floats]:
+        """Before each move and from each node of `allowed`: a proved floor of the cost to come.
+
+        It holds for any state in which nobody is negative. With no floor it is minus infinity.
+        """
+        system, horizon = self.costing.system, self.horizon
+        x = [intervals.ANYTHING] * system.x.numel()
+        for row in system.counts:
+            x[row] = (system.negative, np.inf)
+        if system.is_closed and system.people:
+            everyone = self.belief.x[system.people].sum(axis=0).max() * (1 + 1e-6)
+            x[: len(system.people)] = [(system.negative, everyone)] * len(system.people)
+        memory = [intervals.ANYTHING] * (len(self.memory) - 1) + [(self.memory[-1],) * 2]
+        p, u = (
+            list(zip(array.min(axis=1).tolist(), array.max(axis=1).tolist(), strict=True))
+            for array in (
+                self.belief.p,
+                horizon.inputs[:, horizon.effects[0] - horizon.first_day :],
+            )
+        )
+        for row, low, high in zip(self._control_rows, self._low, self._high, strict=True):
+            u[row] = (low, high)
+        instructions, floors = instructions_of(self.costing.costs), []
+        for level in range(self.levels):
+            if horizon.levels:
+                u[LEVEL] = (level + 1, level + 1)
+            ranges = intervals.evaluate(instructions, [x, memory, p, u, [(0, horizon.end)]])
+            floors.append([ranges[i][0] for i in range(3)])
+        daily, per_move, terminal = np.array(floors).T
+        with np.errstate(invalid="ignore"):
+            per_level = np.diff(horizon.effects, append=horizon.end)[:, None] * daily + per_move
+            per_level[-1] += terminal
+        rest = self.allowed.least_cost(np.where(np.isnan(per_level), -np.inf, per_level))
+        return [np.where(np.isnan(floor), -np.inf, floor) for floor in rest]

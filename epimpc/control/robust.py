@@ -1,0 +1,30 @@
+"""The numbers that a controller plans with: the scenario's, or those of several named sets."""
+
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.control.problem import Belief, mean, worst
+from epimpc.model.system import System
+from epimpc.scenario.load import amend
+from epimpc.scenario.policy_spec import Policy
+
+
+def belief_of(system: System, policy: Policy, x: Floats) -> Belief:
+    """Every member starts from the state `x`, and differs in how it goes on."""
+    if policy.robust is None:
+        return Belief(x, system.slots.nominal)
+    p = np.hstack([_numbers(system, name) for name in policy.robust.sets])
+    return Belief(x, p, cost=mean if policy.robust.judge == "mean" else worst)
+
+
+def _numbers(system: System, name: str) -> Floats:
+    scenario = system.scenario
+    written = scenario.source.part("policy").part("robust").part("sets").part(name)
+    member = System(amend(scenario, written.under("parameters")))
+    same_slots = [slot.key for slot in member.slots] == [slot.key for slot in system.slots]
+    formulas = {k: v for k, v in member.scenario.parameters.items() if isinstance(v, str)}
+    own = {**system.model.parameters, **scenario.parameters}
+    if not same_slots or any(own[key] != value for key, value in formulas.items()):
+        message = "a set can only give numbers, to parameters that are numbers in the same shape"
+        raise scenario.error(("policy", "robust", "sets", name), message)
+    return member.slots.nominal

@@ -1,0 +1,68 @@
+"""Branch and bound over the levels: the best of all allowed plans, with proof.
+
+The search is depth first, a batch of plans at a time. It drops a branch only if the rules forbid
+it, or if no completion can beat the best plan so far by `Problem.least_remaining`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epimpc.control.problem import Problem
+from epimpc.control.solvers.beam import beam_search
+from epimpc.control.solvers.frontier import Frontier
+from epimpc.control.solvers.local_search import improve_levels
+from epimpc.control.solvers.solution import (
+    Request,
+    Solution,
+    Status,
+    obvious_plans,
+    sample_moves,
+    try_plans,
+)
+
+FEW_PLANS = 1_000
+"""Up to this many, the tree alone is quicker than any search for a good plan to prune it with."""
+_NODES = 10_000_000
+_BATCH = 8_192
+
+
+def solve(problem: Problem, request: Request) -> Solution:
+    best = try_plans(problem, obvious_plans(problem, request))
+    if problem.allowed.count > FEW_PLANS:
+        best = beam_search(problem, best, request.search.beam)
+        best = improve_levels(problem, best, np.random.default_rng(request.seed))
+    best = prove(problem, best, request.search.nodes or _NODES, request.search.memory_mb)
+    if best.claim == Status.OPTIMAL:
+        return best
+    note = "The proof was not finished within policy.search.nodes and memory_mb"
+    return replace(best, note=f"{note}: the plan is the best found, and a better one may exist.")
+
+
+def prove(problem: Problem, best: Solution, nodes: int, memory_mb: int) -> Solution:
+    """`best` or a better plan; optimal if the whole tree was searched within the budget."""
+    moves = sample_moves(problem)
+    node_bytes = 8 * (problem.root.size + 4) + 2 * problem.moves
+    # At most one batch of children waits at each depth, and a few copies are being worked on.
+    children = memory_mb * 1_000_000 // (node_bytes * (problem.moves + 4))
+    if children < len(moves):
+        return best
+    parents = min(children, _BATCH) // len(moves) or 1
+    stack = [Frontier.at_root(problem)]
+    while stack:
+        frontier = stack.pop()
+        if len(frontier) > parents:
+            stack.append(frontier.take(slice(parents, None)))
+            frontier = frontier.take(slice(parents))
+        if not (hopeful := frontier.could_beat(best)).any():
+            continue
+        frontier = (frontier if hopeful.all() else frontier.take(hopeful)).children(problem, moves)
+        nodes -= len(frontier)
+        if frontier.depth == problem.moves:
+            best = best.or_better(frontier.best(moves))
+        else:
+            order = frontier.order()
+            stack.append(frontier.take(order[frontier.could_beat(best)[order]]))
+        if nodes < 0:
+            return best
+    return replace(best, claim=Status.OPTIMAL)

@@ -1,0 +1,70 @@
+"""Partial plans that share their prefixes: the step common to the beam and the tree search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epimpc.arrays import Bools, Floats, Ints
+from epimpc.control.allowed import FORBIDDEN
+from epimpc.control.problem import Problem, Scores
+from epimpc.control.solvers.solution import Solution, best_of
+
+# A plan must be cheaper by this share to count as better; else ties would all be followed.
+_TIE = 1e-10
+
+
+@dataclass(frozen=True)
+class Frontier:
+    choices: Ints
+    """Plan, move: rows of the table of moves that is being searched."""
+    nodes: Ints
+    """Where each plan stands with the rules."""
+    states: Floats
+    breach: Floats
+    floor: Floats
+    """No completion of the plan costs less."""
+    cost: Floats
+
+    @classmethod
+    def at_root(cls, problem: Problem) -> "Frontier":
+        none, zero = np.zeros((1, 0), dtype=np.int16), np.zeros(1)
+        return cls(none, np.array([problem.allowed.root]), problem.root, zero, zero - np.inf, zero)
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def depth(self) -> int:
+        return self.choices.shape[1]
+
+    def take(self, which: Ints | Bools | slice) -> "Frontier":
+        totals = (self.breach[which], self.floor[which], self.cost[which])
+        return Frontier(self.choices[which], self.nodes[which], self.states[:, :, which], *totals)
+
+    def children(self, problem: Problem, moves: Floats) -> "Frontier":
+        """Each plan extended by each of `moves` that the rules allow."""
+        after = problem.allowed.after[self.depth][self.nodes][:, moves[:, 0].astype(int)]
+        parents, chosen = np.nonzero(after != FORBIDDEN)
+        nodes = after[parents, chosen]
+        states, scores = problem.advance(
+            self.states[:, :, parents], self.depth, moves[chosen, None]
+        )
+        with np.errstate(invalid="ignore"):
+            floor = scores.cost + problem.least_remaining[self.depth + 1][nodes]
+        choices = np.column_stack([self.choices[parents], chosen.astype(np.int16)])
+        return Frontier(choices, nodes, states, scores.breach, floor, scores.cost)
+
+    def could_beat(self, best: Solution) -> Bools:
+        """Breach only grows along a plan, and cost ends at or above the floor."""
+        worth = best.cost - _TIE * abs(best.cost) if best.cost < np.inf else np.inf
+        tied = (self.breach == best.breach) & (self.floor < worth) & (self.breach < np.inf)
+        return (self.breach < best.breach) | tied
+
+    def order(self) -> Ints:
+        """The most promising first."""
+        return np.lexsort((self.cost, self.floor, self.breach))
+
+    def best(self, moves: Floats) -> Solution:
+        """Of plans that are complete."""
+        first = Scores(self.breach, self.cost).order()[:1]
+        return best_of(moves[self.choices[first]], Scores(self.breach[first], self.cost[first]))

@@ -1,0 +1,131 @@
+"""The hybrid solver: a DEAP genetic algorithm over levels, continuous moves or both.
+
+Its first generation holds the last plan, constant plans and a beam search's best; from random ones
+alone it ends several times above the optimum. The winner's levels get a local search and its
+continuous moves a Nelder-Mead polish. A plan of levels alone is then put to the tree search.
+"""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from deap import base, tools
+
+from epimpc.arrays import Floats
+from epimpc.control.problem import Problem
+from epimpc.control.solvers import exact
+from epimpc.control.solvers.beam import beam_search
+from epimpc.control.solvers.local_search import improve_levels
+from epimpc.control.solvers.solution import Request, Solution, Status, obvious_plans, try_plans
+from epimpc.scenario.policy_spec import Search
+
+_PROOF_NODES = 200_000
+_CROSSOVER, _MUTATION, _ELITE, _TOURNAMENT = 0.7, 0.7, 2, 3
+_PROGRESS = 1e-4
+
+
+class Fitness(base.Fitness):
+    """Breach, then cost. Neither is ever NaN, which DEAP would rank best."""
+
+    weights = (-1.0, -1.0)
+
+
+class Individual(list[float]):
+    """A plan, move after move, so that crossover cuts it at points in time."""
+
+    fitness: Fitness
+
+
+def solve(problem: Problem, request: Request) -> Solution:
+    search, numbers = request.search, np.random.default_rng(request.seed)
+    proves = request.prove and not problem.controls
+    budget = (search.nodes or _PROOF_NODES, search.memory_mb)
+    first = obvious_plans(problem, request)
+    best = try_plans(problem, first)
+    if proves and problem.allowed.count <= exact.FEW_PLANS:
+        best = exact.prove(problem, best, *budget)
+        if best.claim == Status.OPTIMAL:
+            return best
+    best = improve_levels(problem, beam_search(problem, best, search.beam), numbers)
+    with _seeded(request.seed):
+        evolved = _evolve(problem, np.concatenate([best.plan[None], first]), search, numbers)
+    if evolved.beats(best):
+        best = improve_levels(problem, evolved, numbers)
+    if problem.controls:
+        from epimpc.control.solvers.nelder_mead import polish
+
+        best = improve_levels(problem, polish(problem, best), numbers)
+    return exact.prove(problem, best, *budget) if proves else best
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """DEAP draws from the global generator, which belongs to the caller."""
+    state = random.getstate()
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(state)
+
+
+def _evolve(
+    problem: Problem, first: Floats, search: Search, numbers: np.random.Generator
+) -> Solution:
+    shape = first.shape[1:]
+    strangers = numbers.random((max(search.population - len(first), 0), *shape))
+    strangers[:, :, 0] = np.floor(strangers[:, :, 0] * problem.levels)
+    population = _judged(problem, np.concatenate([first, strangers]))
+
+    def champion() -> Solution:
+        winner = tools.selBest(population, 1)[0]
+        return Solution(np.reshape(winner, shape), *winner.fitness.values)
+
+    best, waited = champion(), 0
+    for _ in range(search.generations):
+        parents = tools.selTournament(population, search.population - _ELITE, _TOURNAMENT)
+        children = [list(parent) for parent in parents]
+        for one, other in zip(children[::2], children[1::2], strict=False):
+            if len(one) > 1 and random.random() < _CROSSOVER:
+                tools.cxTwoPoint(one, other)
+        for child, parent in zip(children, parents, strict=True):
+            if random.random() < _MUTATION or child == parent:
+                _mutate(child, problem)
+        elite = tools.selBest(population, _ELITE)
+        population = elite + _judged(problem, np.reshape(children, (-1, *shape)))
+        leader = champion()
+        best, waited = leader, 0 if leader.beats(best, by=_PROGRESS) else waited + 1
+        if waited >= search.patience:
+            break
+    return best
+
+
+def _judged(problem: Problem, plans: Floats) -> list[Individual]:
+    """A generation, repaired to obey the rules and evaluated in one batch."""
+    plans = problem.allowed.repaired(plans)
+    breach, cost = problem.evaluate(plans)
+    individuals = [Individual(genes) for genes in plans.reshape(len(plans), -1).tolist()]
+    for individual, *values in zip(individuals, breach.tolist(), cost.tolist(), strict=True):
+        individual.fitness = Fitness(values)
+    return individuals
+
+
+def _mutate(genes: list[float], problem: Problem) -> None:
+    """Change one decision over a run of moves, most often a short one."""
+    width = 1 + problem.controls
+    column = random.randrange(0 if problem.levels > 1 or width == 1 else 1, width)
+    first = random.randrange(problem.moves)
+    count = min(1 + int(random.expovariate(0.5)), problem.moves - first)
+    run = slice(first * width + column, (first + count) * width, width)
+    values = genes[run]
+    if column:
+        crowding = random.choice((2, 20, 200))
+        tools.mutPolynomialBounded(values, crowding, low=0.0, up=1.0, indpb=1.0)
+    elif random.random() < 0.5:
+        values = [random.randrange(problem.levels)] * count
+    elif count > 1 and random.random() < 0.5:
+        tools.mutShuffleIndexes(values, indpb=0.5)
+    else:
+        tools.mutUniformInt(values, 0, problem.levels - 1, indpb=max(1 / count, 0.5))
+    genes[run] = values

@@ -1,0 +1,43 @@
+"""Nelder-Mead polishing of a plan's continuous moves, with its levels held."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from epimpc.arrays import Floats
+from epimpc.control.problem import Problem
+from epimpc.control.solvers.solution import Solution
+
+_FIRST_STEP = 0.05
+_EVALUATIONS_PER_VALUE, _MOST_EVALUATIONS = 25, 1_000
+
+
+def polish(problem: Problem, best: Solution) -> Solution:
+    if not problem.controls or not np.isfinite(best.cost):
+        return best
+    start, plans = best, best.plan[None].copy()
+
+    def merit(shares: Floats) -> float:
+        """The cost among plans that keep the limits, once one is known; else the breach."""
+        nonlocal best
+        plans[0, :, 1:] = shares.reshape(problem.moves, -1)
+        breach, cost = (float(score[0]) for score in problem.evaluate(plans))
+        best = best.or_better(Solution(plans[0].copy(), breach, cost))
+        if start.breach:
+            return breach
+        return np.inf if breach else cost
+
+    shares = best.plan[:, 1:].ravel()
+    # SciPy's own first simplex collapses on a bound, so step inwards.
+    steps = np.diag(np.where(shares < 0.5, _FIRST_STEP, -_FIRST_STEP))
+    options = {
+        "initial_simplex": np.vstack([shares, shares + steps]),
+        "maxfev": min(_EVALUATIONS_PER_VALUE * len(shares), _MOST_EVALUATIONS),
+        "xatol": 1e-4,
+        "fatol": 1e-7 * abs(best.cost),
+        "adaptive": len(shares) > 2,
+    }
+    with np.errstate(invalid="ignore"):
+        minimize(
+            merit, shares, method="Nelder-Mead", bounds=[(0, 1)] * len(shares), options=options
+        )
+    return best

@@ -1,0 +1,1 @@
+"""Users' tables and public sources to tidy series."""

@@ -1,0 +1,143 @@
+"""A scenario's quantities day by day: one run, or bands over many draws."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from epimpc import ceilings, progress
+from epimpc.arrays import Floats
+from epimpc.engine.accuracy import Accuracy, StepChooser
+from epimpc.engine.batch import Segments, Trace
+from epimpc.engine.kernel import Kernel
+from epimpc.engine.program import Program
+from epimpc.model.faults import fault_error, first_fault
+from epimpc.model.reproduction import next_generation, spectral_radius
+from epimpc.model.system import System
+from epimpc.model.timeline import Timeline
+
+_VALUES_AT_ONCE = 6_000_000
+_DRAWS_PROBED = 2_000
+
+
+@dataclass(frozen=True)
+class Bands:
+    names: list[str]
+    probabilities: tuple[float, ...]
+    mean: Floats
+    """Day, quantity."""
+    quantiles: Floats
+    """Probability, day, quantity."""
+    draws: int
+
+    def quantile(self, probability: float, name: str) -> Floats:
+        return self.quantiles[self.probabilities.index(probability), :, self.names.index(name)]
+
+
+class Simulator:
+    """Runs a system, and works out `quantities` and R_eff from its states."""
+
+    def __init__(self, system: System, quantities: dict[str, ca.SX]) -> None:
+        self.system = system
+        self.chooser = StepChooser(system)
+        self.names = [*quantities, "R_eff"]
+        matrix = next_generation(system)
+        self._generations = matrix.size1()
+        report = ca.vertcat(*quantities.values(), ca.vec(matrix))
+        # Time is a state here, so that one call takes many days as its lanes.
+        x, unused = ca.vertcat(system.x, system.t), ca.SX.sym("unused", 2)
+        self._measure = Kernel(
+            Program(x, system.p, system.u, unused[0], unused[1], x, x, x, report)
+        )
+
+    def start(self, p: Floats, timeline: Timeline) -> Floats:
+        return self.system.start(p, timeline.inputs[:, :1])
+
+    def run(
+        self, timeline: Timeline, days: int, p: Floats | None = None, at_least: int = 1
+    ) -> tuple[dict[str, Floats], Accuracy]:
+        """Each quantity on days 0 to `days`, for one column of numbers: by default the nominal."""
+        p = self.system.slots.nominal if p is None else p
+        x, segments = self.start(p, timeline), Segments.of_days(timeline.between(0, days))
+        accuracy = self.chooser.choose(x, p, segments, at_least)
+        states = self.states(x, p, segments, accuracy.steps)
+        return self.columns(states[:, :, 0], p, timeline), accuracy
+
+    def columns(self, states: Floats, p: Floats, timeline: Timeline) -> dict[str, Floats]:
+        """Each quantity along one run, from its state on each day."""
+        inputs = timeline.between(0, len(states) - 1)
+        values = self._measured(states.T, np.arange(len(states)), p, inputs)
+        return dict(zip(self.names, values, strict=True))
+
+    def states(self, x: Floats, p: Floats, segments: Segments, steps: int) -> Floats:
+        """The state on each day: day, row, lane. Stops if it is negative or not finite."""
+        states = self.chooser.kernel.run(x, p, segments, steps, Trace.DAILY).reports
+        if fault := first_fault(self.system, states):
+            day, row, lane = fault
+            drawn = p[:, lane] if p.shape[1] > 1 else None
+            value = float(states[day, row, lane])
+            if not self.chooser.is_euler:
+                # Too large a step may have moved the date, so look again with small ones.
+                x, p = (a if a.shape[1] == 1 else a[:, [lane]] for a in (x, p))
+                most = ceilings.STEPS_PER_DAY.most
+                states = self.chooser.kernel.run(x, p, segments, most, Trace.DAILY).reports
+                if fault := first_fault(self.system, states):
+                    day, row, value = fault[0], fault[1], float(states[fault])
+            raise fault_error(self.system, segments.first_day + day, row, value, drawn)
+        people = states[:, : len(self.system.people)]
+        np.maximum(people, 0, out=people)
+        return states
+
+    def bands(
+        self,
+        timeline: Timeline,
+        days: int,
+        draws: Floats,
+        probabilities: tuple[float, ...],
+        at_least: int = 1,
+    ) -> tuple[Bands, Accuracy]:
+        """Exact quantiles over the columns of `draws`, a few days at a time to bound memory."""
+        count = draws.shape[1]
+        x = self.start(draws, timeline)
+        varied = draws[draws.min(axis=1) < draws.max(axis=1)]
+        extremes = [*varied.argmin(axis=1), *varied.argmax(axis=1)]
+        probed = np.unique([*range(min(count, _DRAWS_PROBED)), *extremes])
+        whole = Segments.of_days(timeline.between(0, days))
+        accuracy = self.chooser.choose(x[:, probed], draws[:, probed], whole, at_least)
+        mean = np.empty((days + 1, len(self.names)))
+        quantiles = np.empty((len(probabilities), *mean.shape))
+        window = max(_VALUES_AT_ONCE // (count * len(x)), 1)
+        with progress.task("Monte Carlo", days + 1) as advance:
+            for first in range(0, days + 1, window):
+                last = min(first + window, days)
+                inputs = timeline.between(first, last)
+                states = self.states(x, draws, Segments.of_days(inputs, first), accuracy.steps)
+                for day in range(first, min(first + window, days + 1)):
+                    i = day - first
+                    values = self._measured(states[i], day, draws, inputs[:, i : i + 1])
+                    mean[day] = values.mean(axis=1)
+                    quantiles[:, day] = _quantiles(values, probabilities)
+                    advance(1)
+                x = states[-1]
+        return Bands(self.names, probabilities, mean, quantiles, count), accuracy
+
+    def _measured(self, x: Floats, day: np.ndarray | int, p: Floats, u: Floats) -> Floats:
+        timed = np.vstack([x, np.broadcast_to(day, x.shape[1])])
+        now = Segments(u[None], np.zeros(1, dtype=int))
+        values = self._measure.run(timed, p, now, trace=Trace.AT_END).reports[0]
+        count, size = len(self.names) - 1, self._generations
+        matrices = np.ascontiguousarray(values[count:].T).reshape(x.shape[1], size, size)
+        return np.vstack([values[:count], spectral_radius(matrices)])
+
+
+def _quantiles(values: Floats, probabilities: tuple[float, ...]) -> Floats:
+    """As `numpy.quantile` gives them, in a fifth of its time. Sorts `values` in place."""
+    values.sort(axis=1)
+    position = np.array(probabilities) * (values.shape[1] - 1)
+    below, above = (
+        values[:, np.floor(position).astype(int)],
+        values[:, np.ceil(position).astype(int)],
+    )
+    with np.errstate(invalid="ignore"):
+        found = below + (above - below) * (position % 1)
+    return np.where(np.isnan(values[:, -1:]), np.nan, found).T

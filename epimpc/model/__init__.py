@@ -1,0 +1,1 @@
+"""Formulas and flows to one CasADi graph; integrators; the reproduction number."""

@@ -1,0 +1,47 @@
+"""One integration step and one day's end, as expressions on a system's graph."""
+
+from collections.abc import Callable
+
+import casadi as ca
+
+from epimpc.model.system import System
+
+Rate = Callable[[ca.SX, ca.SX], ca.SX]
+
+# RK4 looks at both ends of a step. Looking just inside them keeps a formula such as
+# where(t < 30, a, b) from leaking across day 30 in either direction.
+_INSIDE = 1e-9
+
+
+def euler(rate: Rate, x: ca.SX, t: ca.SX, h: ca.SX) -> ca.SX:
+    return x + h * rate(x, t)
+
+
+def rk4(rate: Rate, x: ca.SX, t: ca.SX, h: ca.SX) -> ca.SX:
+    half = h / 2
+    k1 = rate(x, t + _INSIDE)
+    k2 = rate(x + half * k1, t + half)
+    k3 = rate(x + half * k2, t + half)
+    k4 = rate(x + h * k3, t + h - _INSIDE)
+    # Summed in this order, each stage is finished with before the next, which saves registers.
+    return x + (h / 6) * k1 + (h / 3) * k2 + (h / 3) * k3 + (h / 6) * k4
+
+
+def integrator_of(system: System) -> str:
+    return system.scenario.integrator or system.model.integrator
+
+
+def step(system: System, h: ca.SX) -> ca.SX:
+    """The state a time `h` later, within a day."""
+    rates = system.function(system.rate)
+    method = euler if integrator_of(system) == "euler" else rk4
+    after = method(lambda x, t: rates(x, system.p, system.u, t), system.x, system.t, h)
+    is_dawn = system.t == ca.floor(system.t)
+    for row, value in system.from_dawn.items():
+        after[row] = ca.if_else(is_dawn, value, system.x[row])
+    return after
+
+
+def midnight(system: System) -> ca.SX:
+    """The state once a day's steps are done."""
+    return ca.vertcat(*(system.at_midnight.get(i, system.x[i]) for i in range(system.x.numel())))

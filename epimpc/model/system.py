@@ -1,0 +1,224 @@
+"""A scenario's model as one CasADi graph, which every simulation, fit and solver evaluates.
+
+Its symbols are the state `x`, the scenario's numbers `p` (see `slots`), the measures in force `u`
+(see `measures`) and the time `t`. Arrays of them have a row per symbol and a column per lane.
+"""
+
+import math
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from epimpc import ceilings
+from epimpc.arrays import Floats
+from epimpc.errors import quote
+from epimpc.model.algebra import Scope, alike, shape_of
+from epimpc.model.flows import read_flows
+from epimpc.model.formula import parse
+from epimpc.model.measures import LEVEL, Measures
+from epimpc.model.names import counters_used, declared, in_order
+from epimpc.model.population import group_shares, initial_values, population_of
+from epimpc.model.slots import Slots, names_in
+from epimpc.scenario.document import Key
+from epimpc.scenario.fields import Invalid
+from epimpc.scenario.spec import Scenario
+
+
+class System:
+    """`rate` is dx/dt. At each day's end the rows in `at_midnight` take their new values, and
+    those in `from_dawn` take values computed from the state at the start of that day.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.model = scenario, scenario.model
+        self.groups = list(self.model.groups)
+        self.population = population_of(scenario)
+        self.shares = group_shares(scenario)
+        self.slots = Slots()
+        self.measures = Measures(scenario, self.slots)
+        self.t = ca.SX.sym("t")
+        self.rows: dict[str, list[int]] = {}
+        """The rows of `x` for each name. A name that starts with a space is hidden."""
+        self.x = ca.SX(0, 1)
+        self.at_midnight: dict[int, ca.SX] = {}
+        self.from_dawn: dict[int, ca.SX] = {}
+
+        self._keys = declared(scenario)
+        self.counters = counters_used(scenario, self._keys)
+        self.scope = Scope(scenario.source, self.groups, self._built_in())
+        self._add_states()
+        self._define()
+        self.flows = read_flows(self.model, self.rows, self.scope)
+        self.rate = self._rates()
+        self.x0 = self._initial()
+        """The state at the start, from `p`, `u` and `t`."""
+        self.p, self.u = self.slots.symbols, self.measures.u
+
+    @property
+    def people(self) -> list[int]:
+        """The rows of `x` that are compartments."""
+        return [row for name in self.model.compartments for row in self.rows[name]]
+
+    @property
+    def counts(self) -> list[int]:
+        """The rows that count people, and so may not go negative."""
+        return [*self.people, *(row for name in self.counters for row in self.rows[name])]
+
+    @property
+    def negative(self) -> float:
+        """A compartment below this is negative, and not merely rounded."""
+        return -1e-9 * (self.population or 1)
+
+    @property
+    def is_closed(self) -> bool:
+        return all(None not in (flow.source, flow.target) for flow in self.flows)
+
+    def row_name(self, row: int) -> str:
+        name, rows = next((name, rows) for name, rows in self.rows.items() if row in rows)
+        return name.strip() + (f"[{self.groups[rows.index(row)]}]" if len(rows) > 1 else "")
+
+    def function(self, *outputs: ca.SX) -> ca.Function:
+        """CasADi's own evaluator of expressions in x, p, u and t."""
+        return ca.Function("f", [self.x, self.p, self.u, self.t], list(outputs))
+
+    def start(self, p: Floats, u: Floats) -> Floats:
+        """The initial state for each column of `p`, under the measures `u` of day 0."""
+        start = ca.Function("start", [self.p, self.u, self.t], [self.x0])
+        values = start(p, u, 0).full() if len(p) else start([], u, 0).full()
+        return np.broadcast_to(values, (len(values), max(p.shape[1], values.shape[1]))).copy()
+
+    def _built_in(self) -> dict[str, ca.SX]:
+        names = {"pi": ca.SX(math.pi), "t": self.t, "level": self.measures.rows[LEVEL]}
+        if self.population:
+            names["N"] = self.slots.add(("population",), self.population) * ca.SX(self.shares)
+        if self.measures.compliance_row is not None:
+            names["compliance"] = self.measures.rows[self.measures.compliance_row]
+        return names
+
+    def _add_states(self) -> None:
+        per_group = len(self.shares)
+        for name in self.model.compartments:
+            self._add_state(name, per_group)
+        for name, state in self.model.states.items():
+            # The initial value in the model says whether a state has one value per group.
+            values = (state.initial, self.scenario.initial.get(name))
+            grouped = any(isinstance(value, dict | tuple) for value in values)
+            self._add_state(name, per_group if grouped else 1)
+            if state.next is not None:
+                self._add_state(f" next {name}", len(self.rows[name]))
+        for name in self.counters:
+            self._add_state(name, per_group)
+            if name.startswith("new_"):
+                self._add_state(f" {name} so far", per_group)
+        if self.measures.has_costs and "total_cost" not in self._keys:
+            self._add_state("total_cost", 1)
+        ceilings.STATES.check(self.x.numel(), self.scenario.source.place(("model",)))
+
+    def _add_state(self, name: str, size: int) -> None:
+        self.rows[name] = list(range(self.x.numel(), self.x.numel() + size))
+        self.x = ca.vertcat(self.x, symbols := ca.SX.sym(name, size))
+        if not name.startswith(" "):
+            self.scope.names[name] = symbols
+
+    def _define(self) -> None:
+        """Put parameters, `cost` and named formulas in scope, each after those that it uses."""
+        scenario, scope = self.scenario, self.scope
+        written: dict[str, Any] = {**self.model.parameters, **self.model.define}
+        keys: dict[str, Key] = {name: self._keys[name] for name in written}
+        for name, value in scenario.parameters.items():
+            written[name] = _over(written[name], value, self.groups)
+            keys[name] = ("parameters", name)
+        if self.measures.has_costs:
+            written["cost"], keys["cost"] = "0", ("levels",)
+        uses = {}
+        for name, value in written.items():
+            with scope.at(keys[name]):
+                uses[name] = names_in(value) | self.measures.uses(name, scope)
+        # Names that are not yet defined stand in scope, so that a misspelling can suggest them.
+        scope.names |= dict.fromkeys(written, ca.SX(math.nan))
+        for name in in_order(scenario, uses, keys):
+            with scope.at(keys[name]):
+                valid = self.model.valid.get(name)
+                own = self.slots.expression(written[name], ("parameters", name), scope, valid)
+                own = self._in_shape_of_default(name, own)
+            changes = name == "cost" or name in self.measures.changing
+            scope.names[name] = self.measures.apply(name, own, scope) if changes else own
+
+    def _in_shape_of_default(self, name: str, value: ca.SX) -> ca.SX:
+        """An override must fit the shape that the model gives the parameter."""
+        default = self.model.parameters.get(name)
+        if not isinstance(default, dict | tuple):
+            return value
+        rows = default.values() if isinstance(default, dict) else default
+        is_matrix = any(isinstance(row, dict | tuple) for row in rows)
+        shape = ca.SX.zeros(len(self.shares), len(self.shares) if is_matrix else 1)
+        if not value.is_scalar() and value.shape != shape.shape:
+            raise Invalid(f"{quote(name)} is {shape_of(shape)} in the model, not {shape_of(value)}")
+        return alike(name, value, shape)[0]
+
+    def _rates(self) -> ca.SX:
+        size = self.x.numel()
+        inflow, outflow = [ca.SX(0)] * size, [ca.SX(0)] * size
+        for flow in self.flows:
+            if flow.target is not None:
+                inflow[flow.target] = inflow[flow.target] + flow.rate
+            if flow.source is not None:
+                outflow[flow.source] = outflow[flow.source] + flow.rate
+        rate = ca.vertcat(*inflow) - ca.vertcat(*outflow)
+        for name, state in self.model.states.items():
+            law = "next" if state.rate is None else "rate"
+            with self.scope.at(("model", "states", name, law)):
+                value = self._fitted(name, self.scope.evaluate(parse(getattr(state, law))))
+            if law == "rate":
+                rate[self.rows[name]] = value
+                continue
+            for i, pending in enumerate(self.rows[f" next {name}"]):
+                self.from_dawn[pending] = value[i]
+                self.at_midnight[self.rows[name][i]] = self.x[pending]
+        for name in self.counters:
+            kind, compartment = name.split("_", 1)
+            summed = self.rows[name if kind == "total" else f" {name} so far"]
+            rate[summed] = ca.vertcat(*(inflow[row] for row in self.rows[compartment]))
+            if kind == "new":
+                for shown, row in zip(self.rows[name], summed, strict=True):
+                    self.at_midnight |= {shown: self.x[row], row: ca.SX(0)}
+        if self.measures.has_costs and "total_cost" not in self._keys:
+            rate[self.rows["total_cost"]] = self.scope.names["cost"]
+        return ca.densify(rate)
+
+    def _fitted(self, name: str, value: ca.SX) -> ca.SX:
+        state = self.x[self.rows[name]]
+        if not value.is_scalar() and value.shape != state.shape:
+            message = f"the state {quote(name)} is {shape_of(state)}, but gets {shape_of(value)}"
+            raise Invalid(message, "A state has a value per group if its initial value is a list.")
+        return alike(name, value, state)[0]
+
+    def _initial(self) -> ca.SX:
+        x0 = ca.SX.zeros(self.x.numel())
+        for name, value in initial_values(self.scenario, self.slots, self.scope).items():
+            with self.scope.at(("initial", name)):
+                x0[self.rows[name]] = self._fitted(name, value)
+        # Through a named formula, an initial value can still depend on others.
+        resolved = x0
+        for _ in range(len(self.rows)):
+            if not ca.depends_on(resolved, self.x):
+                return resolved
+            resolved = ca.substitute(resolved, self.x, x0)
+        if ca.depends_on(resolved, self.x):
+            raise self.scenario.error(("initial",), "circular definition of the initial values")
+        return resolved
+
+
+def _over(default: Any, override: Any, groups: list[str]) -> Any:
+    """An override that names only some groups leaves the others as the model has them."""
+    if not isinstance(override, dict) or not override or not override.keys() <= set(groups):
+        return override
+    if isinstance(default, tuple):
+        default = dict(zip(groups, default, strict=False))
+    elif isinstance(default, str):
+        default = {group: f"({default})[{group}]" for group in groups}
+    elif not isinstance(default, dict):
+        default = dict.fromkeys(groups, default)
+    inner = {name: _over(default.get(name), value, groups) for name, value in override.items()}
+    return {**default, **inner}

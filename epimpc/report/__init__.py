@@ -1,0 +1,1 @@
+"""Results as CSV, JSON, PNG and HTML."""

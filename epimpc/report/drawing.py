@@ -1,0 +1,184 @@
+"""What all figures share: a page of panels on one date axis, fit to go into a briefing."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates as mdates
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from epimpc.errors import shorten
+from epimpc.report.wording import short_number
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#555555"
+COLOURS = (BLUE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#999999")
+_DASHES = ("-", "--", ":", "-.")
+
+_STYLE: Any = {
+    "font.size": 10,
+    # Users' text is never mathematics, even with a $ in it.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#888888",
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.8,
+    "timezone": "UTC",
+}
+# The layout is in inches, and worked out here: an automatic one would draw everything twice.
+WIDTH, LEFT, RIGHT = 10.0, 0.85, 0.35
+_HEADING, _GAP, _LINE = 0.32, 0.14, 0.22
+_LETTERS_PER_INCH = 13.5
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save figures within this block, whatever the user's matplotlibrc says."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Colour and dashes, distinct for 28 lines."""
+    dashes = _DASHES[index // len(COLOURS) % len(_DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
+
+
+class Page:
+    """Add panels from the top down, draw in them, then take the PNG."""
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self.figure = Figure(dpi=130)
+        FigureCanvasAgg(self.figure)
+        self._title = textwrap.wrap(title, 84, max_lines=3)
+        self._subtitle = textwrap.wrap(subtitle, 125, max_lines=3)
+        self._panels: list[tuple[Axes, str, float]] = []
+        self._handles: dict[Axes, list[Any]] = {}
+
+    def panel(self, heading: str, height: float) -> Axes:
+        axes = self.figure.add_axes((0, 0, 1, 1))
+        axes.grid(axis="y")
+        axes.yaxis.set_major_locator(MaxNLocator(max(int(height * 2), 3), steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short_number(value)))
+        axes.tick_params(axis="y", length=0)
+        self._panels.append((axes, shorten(heading, 100), height))
+        return axes
+
+    def strip(self, dates: Sequence[date], levels: Sequence[str], names: Sequence[str]) -> None:
+        """The level on each day as a band of colour, darker where it is stricter."""
+        axes = self.panel("Level", 0.36)
+        shades = mpl.colormaps["YlGnBu"](np.linspace(0.1, 0.92, max(len(names), 2)))
+        days, at = days_of(dates), 0
+        spans: dict[str, list[tuple[float, int]]] = {}
+        for name, run in groupby(levels[:-1]):
+            length = len(list(run))
+            spans.setdefault(name, []).append((days[at], length))
+            at += length
+        self._handles[axes] = []
+        for index, name in enumerate(names):
+            if name not in spans:
+                continue
+            axes.broken_barh(spans[name], (0, 1), color=shades[index], linewidth=0)
+            self._handles[axes].append(Patch(color=shades[index], label=name))
+            ink = "white" if index > (len(names) - 1) / 2 else "black"
+            for first, length in spans[name]:
+                if length / at * (WIDTH - LEFT - RIGHT) * _LETTERS_PER_INCH > len(name) + 1.5:
+                    place = (first + length / 2, 0.47)
+                    axes.text(*place, name, ha="center", va="center", size=8.5, color=ink)
+        axes.set(ylim=(0, 1), yticks=[])
+        axes.spines["left"].set_visible(False)
+
+    def date_axis(self, first: date, last: date) -> None:
+        """One range of dates for all panels, written under the last."""
+        locator = mdates.AutoDateLocator(minticks=4, maxticks=10)
+        ends = days_of([first, last])
+        self._panels[-1][0].xaxis.set_major_locator(locator)
+        self._panels[-1][0].set_xlim(*ends)
+        ticks = [tick for tick in locator() if ends[0] <= tick <= ends[1] and tick % 1 == 0]
+        for axes, _, _ in self._panels:
+            axes.set(xlim=tuple(ends), xticks=[])
+            axes.vlines(
+                ticks, 0, 1, "#e6e6e6", lw=0.8, zorder=0, transform=axes.get_xaxis_transform()
+            )
+        days = [mdates.num2date(tick).date() for tick in ticks]
+        self._panels[-1][0].set_xticks(ticks, _date_labels(days))
+
+    def png(self, bottom: float = 0.55) -> bytes:
+        top = 0.2 + 0.27 * len(self._title) + 0.19 * len(self._subtitle) + 0.08
+        legends = [self._legend(axes, heading) for axes, heading, _ in self._panels]
+        heads = [_HEADING + _GAP + _LINE * rows for _, _, rows in legends]
+        total = top + sum(heads) + sum(height for _, _, height in self._panels) + bottom
+        figure, left = self.figure, LEFT / WIDTH
+        figure.set_size_inches(WIDTH, total)
+        text = {"x": left, "va": "top"}
+        figure.text(y=1 - 0.2 / total, s="\n".join(self._title), size=13, weight="bold", **text)  # type: ignore[arg-type]
+        below = 1 - (0.22 + 0.27 * len(self._title)) / total
+        figure.text(y=below, s="\n".join(self._subtitle), size=9.5, color=GREY, **text)  # type: ignore[arg-type]
+        for (axes, heading, height), head, legend in zip(self._panels, heads, legends, strict=True):
+            figure.text(left, 1 - (top + _HEADING + 0.04) / total, heading, weight="bold")
+            top += head + height
+            axes.set_position((left, 1 - top / total, 1 - left - RIGHT / WIDTH, height / total))
+            handles, columns, rows = legend
+            if handles:
+                axes.legend(
+                    handles,
+                    [shorten(handle.get_label(), 45) for handle in handles],
+                    ncols=columns,
+                    loc="lower left" if rows else "lower right",
+                    bbox_to_anchor=(0 if rows else 1, 1),
+                    borderaxespad=0.1,
+                    columnspacing=1.4,
+                    handlelength=1.6,
+                )
+        image = io.BytesIO()
+        figure.canvas.print_png(image, pil_kwargs={"compress_level": 3})  # type: ignore[attr-defined]
+        return image.getvalue()
+
+    def _legend(self, axes: Axes, heading: str) -> tuple[list[Any], int, int]:
+        """Its entries, its columns, and the rows it needs if it does not fit beside the heading."""
+        drawn = [*axes.lines, *axes.collections, *axes.patches]
+        # Matplotlib's own names for what has no label; a user's name may start with _ too.
+        handles = self._handles.get(axes) or [
+            artist for artist in drawn if not str(artist.get_label()).startswith(("_child", "_no"))
+        ]
+        letters = [min(len(str(handle.get_label())), 45) + 7 for handle in handles]
+        room = (WIDTH - LEFT - RIGHT) * _LETTERS_PER_INCH
+        if sum(letters) + 1.3 * len(heading) + 2 <= room:
+            return handles, len(handles), 0
+        columns = len(handles) if sum(letters) <= room else max(int(room // max(letters)), 1)
+        return handles, max(columns, 1), -(-len(handles) // max(columns, 1))
+
+
+def days_of(dates: Sequence[date]) -> np.ndarray:
+    """Dates as positions on the date axis."""
+    return np.array([day.toordinal() for day in dates]) - date(1970, 1, 1).toordinal()
+
+
+def _date_labels(days: list[date]) -> list[str]:
+    if all((day.month, day.day) == (1, 1) for day in days):
+        return [str(day.year) for day in days]
+    monthly = all(day.day == 1 for day in days)
+    return [
+        (f"{day:%b}" if monthly else f"{day.day} {day:%b}")
+        + (f"\n{day.year}" if i == 0 or day.year != days[i - 1].year else "")
+        for i, day in enumerate(days)
+    ]

@@ -1,0 +1,113 @@
+"""overview.png: what happened, and under which measures."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from epimpc.report.drawing import BLUE, GREY, VERMILION, Page, days_of, line_style, styled
+from epimpc.report.results import Results, Watched
+from epimpc.report.wording import count, headline, number
+from epimpc.scenario.countries import find_country
+
+_MOST_WATCHED, _MOST_LINES = 3, 28
+_IMPACT = "Accumulated economic impact (the levels' cost, summed over days)"
+
+
+def overview(results: Results) -> bytes:
+    with styled():
+        page = Page(headline(results), subtitle(results))
+        draw_overview(page, results)
+        page.date_axis(results.dates[0], results.dates[-1])
+        return page.png()
+
+
+def subtitle(results: Results) -> str:
+    scenario = results.scenario
+    parts = [scenario.title or scenario.name]
+    if scenario.country and find_country(scenario.country).name not in parts[0]:
+        parts.append(find_country(scenario.country).name)
+    if scenario.model.name:
+        parts.append(f"model {scenario.model.name}")
+    if results.outcome:
+        parts.append(f"status {results.status}")
+    if results.bands:
+        parts.append(count(results.bands.draws, "draw"))
+    return "  ·  ".join(parts)
+
+
+def draw_overview(page: Page, results: Results) -> None:
+    days, series = days_of(results.dates), results.series
+    first, *others = results.watched
+    companions = [watched for watched in others if not watched.capacity]
+    several = "People" if results.scenario.model.compartments else "States"
+    axes = page.panel(several if companions else first.label, 3.0)
+    if companions:
+        for i, watched in enumerate([first, *companions][:_MOST_LINES]):
+            _band(axes, results, watched.column, line_style(i)["color"], named=i == 0)
+            axes.plot(days, series[watched.column], label=watched.label, **line_style(i))
+        _from_zero(axes)
+    else:
+        _watched(axes, results, first)
+    for watched in [watched for watched in others if watched.capacity][: _MOST_WATCHED - 1]:
+        _watched(page.panel(watched.label, 1.4), results, watched)
+    if results.deaths:
+        _single(page.panel("Deaths, cumulative", 1.1), results, results.deaths)
+    if np.isfinite(series["R_eff"]).any():
+        axes = page.panel("Reproduction number (the epidemic grows above 1)", 1.1)
+        axes.axhline(1, color=GREY, linestyle=":", linewidth=1.2)
+        _single(axes, results, "R_eff")
+    for name, heading in (("compliance", "Compliance"), ("total_cost", _IMPACT)):
+        if name in series and name not in results.scenario.model.define:
+            _single(page.panel(heading, 0.9), results, name)
+    for parameter in results.scenario.controls:
+        axes = page.panel(results.label(parameter), 1.1)
+        columns = [name for name in results.controls if name.split("[")[0] == parameter]
+        for i, name in enumerate(columns[:_MOST_LINES]):
+            label = name[len(parameter) + 1 : -1] or None
+            axes.step(days, series[name], where="post", label=label, **line_style(i))
+        _from_zero(axes)
+    if any(results.levels):
+        page.strip(results.dates, results.levels, list(results.scenario.all_levels))
+
+
+def _watched(axes: Axes, results: Results, watched: Watched) -> None:
+    days, bands, groups = days_of(results.dates), results.bands, results.scenario.model.groups
+    name = watched.column
+    by_group = [group for group in groups if f"{name}[{group}]" in results.series]
+    label = "central values" if bands else "all" if by_group else None
+    axes.plot(days, results.series[name], color=BLUE, label=label, zorder=3)
+    if bands:
+        mean = bands.mean[:, bands.names.index(name)]
+        axes.plot(days, mean, color="black", linestyle="--", linewidth=1, label="mean of draws")
+    _band(axes, results, name, BLUE, named=True)
+    for i, group in enumerate(by_group[: _MOST_LINES - 1], 1):
+        axes.plot(days, results.series[f"{name}[{group}]"], label=group, lw=1.2, **line_style(i))
+    if watched.capacity:
+        capacity = results.series[watched.capacity]
+        label = watched.capacity_label
+        if capacity.min() == capacity.max():
+            label += f": {number(capacity[0])}"
+        axes.step(days, capacity, where="post", color=VERMILION, linestyle="--", label=label)
+    _from_zero(axes)
+
+
+def _single(axes: Axes, results: Results, name: str) -> None:
+    _band(axes, results, name, BLUE, named=False)
+    axes.plot(days_of(results.dates), results.series[name], color=BLUE, linewidth=1.5)
+    _from_zero(axes)
+
+
+def _band(axes: Axes, results: Results, name: str, colour: str, named: bool) -> None:
+    if results.bands and name in results.bands.names:
+        low, high = (results.bands.quantile(share, name) for share in (0.1, 0.9))
+        label = "10–90 % of draws" if named else None
+        axes.fill_between(
+            days_of(results.dates), low, high, color=colour, alpha=0.2, lw=0, label=label
+        )
+
+
+def _from_zero(axes: Axes) -> None:
+    low, high = axes.dataLim.intervaly
+    if np.isfinite([low, high]).all():
+        low, high = min(low, 0), max(high, 0)
+        margin = 0.06 * (high - low) or 1
+        axes.set_ylim(low - (margin if low else 0.01 * margin), high + margin)

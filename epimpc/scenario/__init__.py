@@ -1,0 +1,1 @@
+"""YAML to frozen, validated objects; errors that point at a line."""

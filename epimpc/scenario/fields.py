@@ -1,0 +1,209 @@
+"""The types of single values in a scenario, each read from the text that the user wrote."""
+
+import math
+import re
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+
+from epimpc import ceilings
+from epimpc.errors import InputError, quote, suggest
+from epimpc.scenario.document import Key
+
+UNSIGNED = r"(?:[0-9]+(?:_[0-9]+)*\.?(?:[0-9]+(?:_[0-9]+)*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NUMBER = re.compile(rf"[-+]?{UNSIGNED}")
+_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]00:00(?::00)?Z?)?")
+_NUMERIC_TEXT = {"type": "string", "pattern": f"^{_NUMBER.pattern}$"}
+
+
+class Invalid(ValueError):
+    """What a validator raises to add a hint, or to point at a key inside its value."""
+
+    def __init__(self, message: str, hint: str = "", key: Key = ()) -> None:
+        super().__init__(message)
+        self.hint, self.key = hint, key
+
+
+class Spec(BaseModel):
+    """A part of a scenario: frozen, with no unknown keys. A key left blank has its default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        """The full form of a short way to write this part."""
+        return value
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, value: Any) -> Any:
+        value = cls.expand(value)
+        if not isinstance(value, dict):
+            return value
+        known = cls.known_keys()
+        for key in value:
+            if key not in known:
+                hint = suggest(key, known, "Keys allowed here")
+                raise Invalid(f"unknown key {quote(key)}", hint, (key,))
+        return {key: item for key, item in value.items() if item is not None}
+
+
+def describe(value: Any) -> str:
+    if isinstance(value, dict):
+        return "a mapping"
+    if isinstance(value, list | tuple):
+        return "a list"
+    return "nothing" if value is None else quote(value)
+
+
+def is_number(value: Any) -> bool:
+    if isinstance(value, str):
+        return _NUMBER.fullmatch(value.replace("\u2212", "-")) is not None
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def to_number(value: Any) -> float:
+    if not is_number(value):
+        hint = "Write numbers as 0.25, 6e7 or 11_431_406: with a decimal point, and no commas."
+        raise Invalid(f"expected a number, found {describe(value)}", hint)
+    number = float(str(value).replace("\u2212", "-"))
+    if not math.isfinite(number):
+        raise Invalid(f"{quote(value)} is not a finite number")
+    return number
+
+
+def to_integer(value: Any) -> int:
+    number = to_number(value)
+    if not number.is_integer():
+        raise Invalid(f"expected a whole number, found {describe(value)}")
+    return int(value) if str(value).isdecimal() and len(str(value)) < 40 else int(number)
+
+
+def to_date(value: Any) -> date:
+    parts = _DATE.fullmatch(str(value))
+    if not parts:
+        hint = "Write dates as year-month-day, such as 2020-03-15."
+        raise Invalid(f"expected a date, found {describe(value)}", hint)
+    try:
+        day = date(*map(int, parts.groups()))
+    except ValueError as error:
+        raise Invalid(f"{quote(value)} is an impossible date: {error}") from None
+    if not 1000 <= day.year <= 9000:
+        raise Invalid(f"the date {quote(value)} is outside the years 1000 to 9000")
+    return day
+
+
+def to_when(value: Any) -> date | int:
+    """A date, or a day number counted from `start`."""
+    if not is_number(value):
+        return to_date(value)
+    day = to_integer(value)
+    if abs(day) > ceilings.DAYS.most:
+        raise Invalid(f"day {value} is {ceilings.DAYS.message}", "Write dates as 2020-03-15.")
+    return day
+
+
+def to_text(value: Any) -> str:
+    if value is None or isinstance(value, dict | list | tuple):
+        raise Invalid(f"expected text, found {describe(value)}")
+    return str(value)
+
+
+def listed(value: Any) -> Any:
+    """One item where a list is expected stands for a list of it."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def within(ceiling: ceilings.Ceiling) -> AfterValidator:
+    def check(value: Any) -> Any:
+        if (value if isinstance(value, int) else len(value)) > ceiling.most:
+            raise Invalid(ceiling.message)
+        return value
+
+    return AfterValidator(check)
+
+
+def one_of(what: str, *choices: str) -> BeforeValidator:
+    """For a `Literal`: an error that gives the nearest choice."""
+
+    def check(value: Any) -> Any:
+        if value not in choices:
+            hint = suggest(str(value), choices, "Choices")
+            raise Invalid(f"unknown {what} {describe(value)}", hint)
+        return value
+
+    return BeforeValidator(check)
+
+
+def inside(key: str | int, read: Callable[[Any], Any], value: Any) -> Any:
+    """`read(value)`, with any error pointing at `key`."""
+    try:
+        return read(value)
+    except Invalid as error:
+        raise Invalid(str(error), error.hint, (key, *error.key)) from None
+    except InputError as error:
+        raise Invalid(error.message, error.hint, (key,)) from None
+
+
+def _to_range(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise Invalid(f"expected [low, high], found {describe(value)}")
+    low, high = map(to_number, value)
+    if low > high:
+        raise Invalid(f"the low bound {low:g} is above the high bound {high:g}")
+    return low, high
+
+
+def _to_path(value: Any, info: ValidationInfo) -> str:
+    """Absolute, taking a relative path from the folder of the file in which it was written."""
+    text = to_text(value)
+    folder = (info.context or {}).get("folder_of", lambda _: Path())(text)
+    return str(locate(text, folder).absolute())
+
+
+def locate(text: str, folder: Path) -> Path:
+    """The file that a user means by `text`, which may have `~` or Windows separators."""
+    if "\0" in text or len(text) > 4000 or max(map(len, text.encode().split(b"/"))) > 250:
+        raise InputError(f"{quote(text)} cannot be the name of a file")
+    path = folder / (Path(text).expanduser() if text.startswith("~/") else text)
+    return path if path.exists() else path.parent / path.name.replace("\\", "/")
+
+
+def json_schema(*choices: dict[str, Any]) -> WithJsonSchema:
+    return WithJsonSchema({"anyOf": list(choices)})
+
+
+Number = Annotated[
+    float, BeforeValidator(to_number), json_schema({"type": "number"}, _NUMERIC_TEXT)
+]
+Integer = Annotated[
+    int, BeforeValidator(to_integer), json_schema({"type": "integer"}, _NUMERIC_TEXT)
+]
+Count = Annotated[Integer, Field(ge=1)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Days = Annotated[Count, within(ceilings.DAYS)]
+Delay = Annotated[Integer, Field(ge=0), within(ceilings.DAYS)]
+Date = Annotated[date, BeforeValidator(to_date)]
+When = Annotated[date | int, BeforeValidator(to_when)]
+Range = Annotated[tuple[Number, Number], BeforeValidator(_to_range)]
+FilePath = Annotated[str, BeforeValidator(_to_path)]
+Text = Annotated[
+    str, BeforeValidator(to_text), json_schema({"type": ["string", "number", "boolean"]})
+]
+Formula = Annotated[str, BeforeValidator(to_text), json_schema({"type": ["string", "number"]})]

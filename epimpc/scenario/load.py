@@ -1,0 +1,162 @@
+"""Find a scenario, gather what it extends, and validate it."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from epimpc import ceilings, resources
+from epimpc.errors import InputError, Place, quote, suggest
+from epimpc.scenario.document import Document, read_document
+from epimpc.scenario.fields import describe, locate
+from epimpc.scenario.layers import from_assignment, from_values, overlay
+from epimpc.scenario.policy_spec import ObjectiveSpec
+from epimpc.scenario.references import check_references
+from epimpc.scenario.spec import Scenario
+from epimpc.scenario.validation import folder_at, validate
+
+Finder = Callable[[str, Path], Path]
+
+
+def load(file: str | Path, set: Iterable[str] = (), seed: int | None = None) -> Scenario:
+    """Read a scenario. `set` holds assignments such as `parameters.beta=0.3`."""
+    path = find_scenario(str(file))
+    layers = [from_assignment(assignment) for assignment in set]
+    if seed is not None:
+        layers.append(from_values({"seed": seed}, "--seed"))
+    return _finish(_read_scenario(path, ()), layers, path.stem)
+
+
+def from_dict(values: dict[str, Any], name: str = "scenario") -> Scenario:
+    """A scenario from plain data, written as in a file."""
+    return _finish(_complete(from_values(values, name), ()), [], name)
+
+
+def amend(scenario: Scenario, changes: dict[str, Any] | Document) -> Scenario:
+    """The scenario that extends this one with `changes`. Unchanged keys keep their lines."""
+    layer = changes if isinstance(changes, Document) else from_values(changes, scenario.name)
+    return _finish(scenario.source, [layer], scenario.name)
+
+
+def as_yaml(scenario: Scenario) -> str:
+    """The scenario with everything resolved, so that it runs alone from any folder."""
+    values = _without_empty(scenario.model_dump(mode="json", by_alias=True, exclude_none=True))
+    values["model"] = _without_empty(values["model"])
+    if scenario.schedule:
+        entries = {when: _without_empty(entry) for when, entry in values["schedule"].items()}
+        values["schedule"] = {
+            k: e["level"] if set(e) == {"level"} else e for k, e in entries.items()
+        }
+    values = {"format": values["format"], **values}
+    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, width=100)
+
+
+def _without_empty(values: dict[str, Any]) -> dict[str, Any]:
+    """An empty list of infections says that there are none; other empty values say nothing."""
+    return {k: value for k, value in values.items() if value not in ({}, []) or k == "infections"}
+
+
+def _finish(document: Document, layers: list[Document], name: str) -> Scenario:
+    for layer in layers:
+        if "extends" in layer.data:
+            raise layer.error(("extends",), '"extends" can only be written in a file')
+        document = overlay(document, _with_model(layer))
+    scenario = validate(Scenario, document)
+    if scenario.policy and scenario.policy.objective in resources.built_in(resources.OBJECTIVES):
+        implied = named_objective(scenario.policy.objective).implies
+        if missing := {key: implied[key] for key in implied if getattr(scenario, key) is None}:
+            document = overlay(document, from_values(missing, name))
+            scenario = validate(Scenario, document)
+    scenario._name, scenario._source = name, document
+    check_references(scenario)
+    return scenario
+
+
+def named_objective(name: str) -> ObjectiveSpec:
+    return validate(ObjectiveSpec, read_document(resources.built_in(resources.OBJECTIVES)[name]))
+
+
+def find_scenario(name: str, folder: Path = Path()) -> Path:
+    """Look for a path, then in `scenarios/`, then among the built-in scenarios."""
+    return _find("scenario", name, [folder, folder / "scenarios"], resources.SCENARIOS)
+
+
+def _find_model(name: str, folder: Path) -> Path:
+    models = resources.built_in(resources.MODELS)
+    return models.get(name) or _find("model", name, [folder], resources.MODELS)
+
+
+def _find(what: str, name: str, folders: list[Path], built_in: Path) -> Path:
+    for folder in [*folders, built_in]:
+        for suffix in ("", ".yaml", ".yml"):
+            path = locate(name + suffix, folder)
+            if path.exists() and not path.is_dir():
+                return path
+    if locate(name, folders[0]).is_dir():
+        raise InputError(f"{quote(name)} is a folder, not a {what} file")
+    beside = (path.name for path in locate(name, folders[0]).parent.glob("*.y*ml"))
+    known = [*resources.built_in(built_in), *beside]
+    raise InputError(
+        f"no {what} {quote(name)}: it is not a file, nor a built-in {what}",
+        suggest(Path(name).stem, known, f"Known {what}s"),
+    )
+
+
+def _read_scenario(path: Path, chain: tuple[Path, ...]) -> Document:
+    return _complete(read_document(path), (*chain, path))
+
+
+def _complete(document: Document, chain: tuple[Path, ...]) -> Document:
+    document = _with_model(document)
+    if document.data.get("extends") is None:
+        return document
+    parent = _follow(document, "extends", find_scenario, chain)
+    return overlay(_read_scenario(parent, chain), _without(document, "extends"))
+
+
+def _with_model(document: Document) -> Document:
+    """The document with its model written out, if it names one or extends one."""
+    written = document.data.get("model")
+    if isinstance(written, str):
+        model = _read_model(_follow(document, "model", _find_model, ()), ())
+    elif isinstance(written, dict) and "extends" in written:
+        model = _extend_model(document.part("model"), ())
+    else:
+        return document
+    inner = model.under("model")
+    return Document({**document.data, **inner.data}, {**inner.places, **document.places})
+
+
+def _read_model(path: Path, chain: tuple[Path, ...]) -> Document:
+    document = read_document(path)
+    document.data.setdefault("name", path.stem)
+    return _extend_model(document, (*chain, path))
+
+
+def _extend_model(document: Document, chain: tuple[Path, ...]) -> Document:
+    if document.data.get("extends") is None:
+        return document
+    parent = _read_model(_follow(document, "extends", _find_model, chain), chain)
+    return overlay(parent, _without(document, "extends"))
+
+
+def _follow(document: Document, key: str, find: Finder, chain: tuple[Path, ...]) -> Path:
+    """The file that `key` names."""
+    name, place = document.data[key], document.place((key,)) or Place(key)
+    if not isinstance(name, str):
+        raise InputError(f"{key}: expected one name or path, found {describe(name)}", "", place)
+    try:
+        path = find(name, folder_at(document, (key,)))
+    except InputError as error:
+        raise InputError(error.message, error.hint, place) from None
+    if path.resolve() in [earlier.resolve() for earlier in chain]:
+        circle = " -> ".join(file.name for file in (*chain, path))
+        hint = "To build on a built-in file, give yours another name." if len(chain) == 1 else ""
+        raise InputError(f"circular extends: {circle}", hint, place)
+    ceilings.EXTENDS.check(len(chain), place)
+    return path
+
+
+def _without(document: Document, key: str) -> Document:
+    return Document({k: v for k, v in document.data.items() if k != key}, document.places)

@@ -1,0 +1,95 @@
+"""The keys of a model."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from epimpc import ceilings
+from epimpc.scenario.fields import Formula, Invalid, Number, Spec, Text, listed, one_of, within
+from epimpc.scenario.values import Value
+
+Names = Annotated[tuple[Text, ...], BeforeValidator(listed)]
+Integrator = Annotated[Literal["rk4", "euler"], one_of("integrator", "rk4", "euler")]
+
+
+class StateSpec(Spec):
+    """A variable that is not people."""
+
+    initial: Value = Field(0.0, description="Its value at the start.")
+    rate: Formula | None = Field(None, description="Its change per day.")
+    next: Formula | None = Field(None, description="Its value tomorrow, from today's values.")
+
+    @model_validator(mode="after")
+    def _one_law(self) -> Self:
+        if (self.rate is None) == (self.next is None):
+            raise Invalid('a state needs either "rate" or "next"')
+        return self
+
+
+class ValidRange(Spec):
+    """The values that make sense for a parameter. Others are refused, or drawn again."""
+
+    min: Number | None = Field(None, description="The lowest valid value.")
+    max: Number | None = Field(None, description="The highest valid value.")
+
+
+class Roles(Spec):
+    """What summaries, figures and named objectives look at."""
+
+    watch: Formula | None = Field(None, description="The quantity to keep under capacity.")
+    capacity: Formula | None = Field(None, description="The capacity for that quantity.")
+
+
+class ModelSpec(Roles):
+    """A compartmental model."""
+
+    format: Annotated[Literal[1], BeforeValidator(lambda v: 1 if v == "1" else v)] = Field(
+        1, description="The version of the file format."
+    )
+    name: Text | None = Field(None, description="A name for messages; by default the file's.")
+    description: Text | None = Field(None, description="What the model is, and its source.")
+    groups: Annotated[dict[str, Annotated[Number, Field(gt=0)]], within(ceilings.GROUPS)] = Field(
+        {}, description="Groups, each with its share of the population or its number of people."
+    )
+    compartments: Names = Field((), description="The compartments; the first takes the rest.")
+    parameters: dict[str, Value] = Field({}, description="Parameters and their default values.")
+    valid: dict[str, ValidRange] = Field({}, description="The valid range of some parameters.")
+    define: dict[str, Formula] = Field({}, description="Named formulas, written to the results.")
+    flows: dict[str, Formula] = Field({}, description="`A -> B`, `-> A` or `A ->`: people per day.")
+    states: dict[str, StateSpec] = Field({}, description="Variables that are not people.")
+    initial: dict[str, Value] = Field({}, description="Default people per compartment.")
+    infections: Names | None = Field(
+        None, description="The flows that are new infections, if R_eff should not infer them."
+    )
+    integrator: Integrator = Field("rk4", description="The default integrator.")
+    deaths: Formula | None = Field(None, description="The number who have died.")
+    immune: Formula | None = Field(None, description="The number who are immune.")
+    labels: dict[str, Text] = Field({}, description="Names to show in figures and summaries.")
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, dict) and isinstance(value.get("groups"), list):
+            hint = "For instance, groups: {young: 0.8, old: 0.2}."
+            raise Invalid("each group needs its share of the population", hint, ("groups",))
+        return value
+
+    @model_validator(mode="after")
+    def _has_states(self) -> Self:
+        if not self.compartments and not self.states:
+            raise Invalid('a model needs "compartments" or "states"')
+        size = (len(self.compartments) + len(self.states)) * max(len(self.groups), 1)
+        if size > ceilings.STATES.most:
+            raise Invalid(ceilings.STATES.message, key=("compartments",))
+        total = sum(self.groups.values())
+        if self.groups and not self.groups_are_people and abs(total - 1) > 0.005:
+            hint = "Give shares that sum to 1, or numbers of people."
+            raise Invalid(f"the shares of the groups sum to {total:g}", hint, ("groups",))
+        return self
+
+    @property
+    def groups_are_people(self) -> bool:
+        return bool(self.groups) and min(self.groups.values()) >= 1 < sum(self.groups.values())
+
+    @property
+    def title(self) -> str:
+        return f"The model {self.name}" if self.name else "The model"

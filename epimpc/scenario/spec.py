@@ -1,0 +1,170 @@
+"""A whole scenario."""
+
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from epimpc import ceilings
+from epimpc.errors import InputError, quote
+from epimpc.scenario.calibration_spec import CalibrationSpec
+from epimpc.scenario.countries import find_country
+from epimpc.scenario.document import Document, Key
+from epimpc.scenario.fields import (
+    Count,
+    Date,
+    Days,
+    Delay,
+    Integer,
+    Invalid,
+    Number,
+    Spec,
+    Text,
+    inside,
+    json_schema,
+    to_when,
+    within,
+)
+from epimpc.scenario.model_spec import Integrator, ModelSpec, Roles
+from epimpc.scenario.policy_spec import Compliance, PlantSpec, Policy
+from epimpc.scenario.schedule_spec import Entry, Schedule
+from epimpc.scenario.values import Value
+
+Level = Annotated[
+    dict[str, Value],
+    BeforeValidator(lambda level: {} if level is None else level),
+    json_schema({"type": ["object", "null"]}),
+]
+
+
+class Grid(Spec):
+    """Levels at even steps of one parameter, each named by its value."""
+
+    parameter: Text = Field(description="The parameter that the levels set.")
+    from_: Number = Field(alias="from", description="Its value at the least strict level.")
+    to: Number = Field(description="Its value at the most strict level.")
+    count: Annotated[Count, Field(ge=2), within(ceilings.LEVELS)] = Field(
+        description="The number of levels."
+    )
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len(self.levels) < self.count:
+            raise Invalid('"from" and "to" are too close together')
+        return self
+
+    @property
+    def levels(self) -> dict[str, dict[str, Any]]:
+        last = self.count - 1
+        values = [(self.from_ * (last - i) + self.to * i) / last for i in range(self.count)]
+        return {f"{value:.4g}": {self.parameter: value} for value in values}
+
+
+class Scenario(Roles):
+    """A country, a model, its measures and what to do with them."""
+
+    format: Annotated[Literal[1], BeforeValidator(lambda v: 1 if v == "1" else v)] = Field(
+        1, description="The version of the file format."
+    )
+    title: Text | None = Field(None, description="A title for figures and reports.")
+    description: Text | None = Field(None, description="What the scenario is, and its sources.")
+    country: Text | None = Field(None, description="ISO 3166 code or English name.")
+    population: Annotated[Number, Field(gt=0)] | None = Field(
+        None, description="People at the start; by default the country's."
+    )
+    start: Date = Field(description="The date of day 0.")
+    days: Days | None = Field(None, description="The length of the run.")
+    end: Date | None = Field(None, description="The last date, in place of `days`.")
+    model: ModelSpec = Field(description="A built-in name, a path to a model file, or a model.")
+    parameters: dict[str, Value] = Field({}, description="Overrides of the model's parameters.")
+    initial: dict[str, Value] = Field({}, description="People per compartment at the start.")
+    integrator: Integrator | None = Field(None, description="By default the model's.")
+    levels: Annotated[dict[str, Level], within(ceilings.LEVELS)] = Field(
+        {}, description="Named levels from least to most strict: parameters, and a `cost`."
+    )
+    grid: Grid | None = Field(None, description="Evenly spaced levels, in place of `levels`.")
+    controls: dict[str, Value] = Field(
+        {}, description="Continuous decisions: `parameter: [low, high]`."
+    )
+    schedule: Schedule = Field({}, description="Date or day number to a level, a cycle or a set.")
+    latency: Delay = Field(0, description="Days between enacting a measure and its effect.")
+    calibration: CalibrationSpec | None = Field(None, description="What to fit before the run.")
+    policy: Policy | None = Field(None, description="What to optimise.")
+    compliance: Compliance | None = Field(None, description="How far people follow the measures.")
+    plant: PlantSpec | None = Field(None, description="How the world differs from the model.")
+    draws: Annotated[Integer, Field(ge=0), within(ceilings.DRAWS)] = Field(
+        0, description="The size of the Monte Carlo."
+    )
+    seed: Annotated[Integer, Field(ge=0)] = Field(0, description="The seed of all randomness.")
+
+    _name: str = PrivateAttr("scenario")
+    _source: Document = PrivateAttr(default_factory=lambda: Document({}))
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*super().known_keys(), "extends"]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.country is not None:
+            inside("country", find_country, self.country)
+        if self.days is None and self.end is None:
+            raise Invalid('the key "days" or "end" is missing')
+        if self.end is not None:
+            length = (self.end - self.start).days
+            if length < 1:
+                raise Invalid(f"end {self.end} is not after start {self.start}", key=("end",))
+            if length > ceilings.DAYS.most:
+                raise Invalid(ceilings.DAYS.message, key=("end",))
+            if self.days not in (None, length):
+                message = f"end is {length} days after start, but days is {self.days}"
+                raise Invalid(message, "Give only one of them.", ("end",))
+        if self.grid and self.levels:
+            raise Invalid('give "levels" or "grid", not both', key=("grid",))
+        return self
+
+    @property
+    def name(self) -> str:
+        """The name of the file that it came from, without the extension."""
+        return self._name
+
+    @property
+    def source(self) -> Document:
+        """The merged text of the scenario, with the place where each key was written."""
+        return self._source
+
+    @property
+    def length(self) -> int:
+        """The number of the last day."""
+        return (self.end - self.start).days if self.end else self.days or 0
+
+    @cached_property
+    def all_levels(self) -> dict[str, dict[str, Any]]:
+        return self.grid.levels if self.grid else self.levels
+
+    def day_of(self, when: date | int) -> int:
+        return when if isinstance(when, int) else (when - self.start).days
+
+    def date_of(self, day: int) -> date:
+        return self.start + timedelta(days=int(day))
+
+    def entries(self) -> list[tuple[int, str, Entry]]:
+        """The schedule in order of time, as day, key and entry."""
+        found: dict[int, tuple[int, str, Entry]] = {}
+        for key, entry in self.schedule.items():
+            day = self.day_of(to_when(key))
+            ceilings.DAYS.check(abs(day), self.source.place(("schedule", key)))
+            if day in found:
+                other = f"{quote(found[day][1])} ({self.source.place(('schedule', found[day][1]))})"
+                raise self.error(("schedule", key), f"{quote(key)} is the same day as {other}")
+            found[day] = (day, key, entry)
+        return [found[day] for day in sorted(found)]
+
+    def error(self, key: Key, message: str, hint: str = "") -> InputError:
+        """An error that points at the line where `key` was written."""
+        return self._source.error(key, message, hint)
+
+    def warning(self, key: Key, message: str) -> str:
+        """A warning about `key`. It goes into results, so it names the key and not the file."""
+        return f"{'.'.join(map(str, key))}: {message}"

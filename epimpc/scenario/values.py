@@ -1,0 +1,103 @@
+"""What a parameter or an initial count can be: a number, formula, distribution, list or table."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator
+
+from epimpc.errors import quote, suggest
+from epimpc.scenario.fields import Invalid, inside, is_number, json_schema, to_number, to_text
+
+# For each family: how it is written, and what its numbers must satisfy.
+FAMILIES: dict[str, tuple[tuple[str, ...], str, Callable[..., bool]]] = {
+    "normal": (("mean", "sd"), "sd >= 0", lambda mean, sd: sd >= 0),
+    "lognormal": (("mean", "sd"), "mean > 0 and sd >= 0", lambda mean, sd: mean > 0 and sd >= 0),
+    "gamma": (("mean", "sd"), "mean > 0 and sd > 0", lambda mean, sd: mean > 0 and sd > 0),
+    "erlang": (
+        ("mean", "shape"),
+        "mean > 0 and a whole shape of at least 1",
+        lambda mean, shape: mean > 0 and shape >= 1 and shape.is_integer(),
+    ),
+    "beta": (("a", "b"), "a > 0 and b > 0", lambda a, b: a > 0 and b > 0),
+    "uniform": (("low", "high"), "low <= high", lambda low, high: low <= high),
+    "triangular": (
+        ("low", "mode", "high"),
+        "low <= mode <= high and low < high",
+        lambda low, mode, high: low <= mode <= high and low < high,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    family: str
+    numbers: tuple[float, ...]
+    min: float | None = None
+    max: float | None = None
+
+    @property
+    def mean(self) -> float:
+        """The mean before truncation: the value of the central run."""
+        if self.family in ("uniform", "triangular"):
+            return math.fsum(self.numbers) / len(self.numbers)
+        return self.numbers[0] / (sum(self.numbers) if self.family == "beta" else 1)
+
+
+def _to_distribution(family: str, written: dict[str, Any]) -> Distribution:
+    names, condition, holds = FAMILIES[family]
+    for key in written:
+        if key not in (family, "min", "max"):
+            hint = suggest(key, ["min", "max"], f"Keys allowed beside {family}")
+            raise Invalid(f"unknown key {quote(key)}", hint, (key,))
+    if len(written[family]) != len(names):
+        raise Invalid(f"{family} takes [{', '.join(names)}]")
+    numbers = tuple(map(to_number, written[family]))
+    if not holds(*numbers):
+        raise Invalid(f"{family}: [{', '.join(names)}] needs {condition}")
+    low, high = (to_number(written[key]) if key in written else None for key in ("min", "max"))
+    found = Distribution(family, numbers, low, high)
+    if (low is not None and found.mean < low) or (high is not None and found.mean > high):
+        raise Invalid(f"the mean, {found.mean:g}, is not between min and max")
+    return found
+
+
+def family_of(written: Any) -> str | None:
+    """The family, if this is how a distribution is written."""
+    if not isinstance(written, dict):
+        return None
+    return next((k for k in written if k in FAMILIES and isinstance(written[k], list)), None)
+
+
+def to_value(written: Any) -> Any:
+    if is_number(written):
+        return to_number(written)
+    if family := family_of(written):
+        return _to_distribution(family, written)
+    if isinstance(written, dict):
+        return {key: inside(key, to_value, item) for key, item in written.items()}
+    if isinstance(written, list | tuple):
+        return tuple(inside(i, to_value, item) for i, item in enumerate(written))
+    if written is None or written == "":
+        raise Invalid("a value is missing", "Give a number, a formula or a distribution.")
+    return to_text(written)
+
+
+def from_value(value: Any) -> Any:
+    """Plain data that `to_value` reads back as `value`."""
+    if isinstance(value, Distribution):
+        ends = {"min": value.min, "max": value.max}
+        given = {key: end for key, end in ends.items() if end is not None}
+        return {value.family: list(value.numbers), **given}
+    if isinstance(value, dict):
+        return {key: from_value(item) for key, item in value.items()}
+    return [from_value(item) for item in value] if isinstance(value, tuple) else value
+
+
+Value = Annotated[
+    Any,
+    PlainValidator(to_value),
+    PlainSerializer(from_value),
+    json_schema({"type": ["number", "string", "array", "object"]}),
+]

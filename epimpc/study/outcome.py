@@ -1,0 +1,96 @@
+"""From a scenario to its results: simulate its schedule, or optimise its policy."""
+
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.control.audit import audit
+from epimpc.control.loop import control
+from epimpc.engine.simulator import Simulator
+from epimpc.model.compliance import with_compliance
+from epimpc.model.draws import draw
+from epimpc.model.measures import FROM_CONTROL
+from epimpc.model.timeline import Timeline, scheduled
+from epimpc.report.results import BAND, Results, Watched
+from epimpc.scenario.spec import Scenario
+from epimpc.study.setup import Setup, set_up
+
+
+def results_of(scenario: Scenario, probabilities: tuple[float, ...] = BAND) -> Results:
+    """The results of a scenario as it stands, with bands at these probabilities."""
+    setup = set_up(scenario)
+    world, days, warnings = setup.world, scenario.length, list(setup.warnings)
+    simulator = Simulator(world, setup.watchlist.quantities)
+    outcome = judged = bands = None
+    if setup.controller and setup.judge:
+        outcome = control(setup.controller, simulator)
+        judged, steps = audit(setup.judge, outcome), outcome.steps
+        timeline = with_compliance(world, outcome.timeline)
+        series = simulator.columns(outcome.states, world.slots.nominal, timeline)
+        warnings += outcome.warnings
+    else:
+        timeline = with_compliance(world, scheduled(world, days))
+        series, accuracy = simulator.run(timeline, days)
+        steps = accuracy.steps
+        warnings += accuracy.warnings
+    if scenario.draws:
+        draws, redrawn = draw(world, scenario.draws, scenario.seed)
+        bands, accuracy = simulator.bands(timeline, days, draws, probabilities, steps)
+        warnings += redrawn + accuracy.warnings
+    in_control = np.zeros(days + 1, dtype=bool)
+    inputs = timeline.between(0, days)
+    for each in world.measures.controls:
+        # Under partial compliance the model sees less than was decided; the column is the decision.
+        in_control = inputs[world.measures.source_row[each.parameter]] == FROM_CONTROL
+        series[each.name] = np.where(in_control, inputs[each.row], series[each.name])
+    return Results(
+        _resolved(scenario, setup),
+        series,
+        *_level_names(setup, timeline, in_control),
+        controls=[each.name for each in world.measures.controls],
+        parameters=setup.watchlist.parameters,
+        watched=_highest_first(setup, series),
+        deaths=setup.watchlist.deaths,
+        steps=steps,
+        bands=bands,
+        outcome=outcome,
+        audit=judged,
+        warnings=list(dict.fromkeys(warnings + _undefined(scenario, series))),
+    )
+
+
+def _level_names(
+    setup: Setup, timeline: Timeline, in_control: np.ndarray
+) -> tuple[list[str], list[str]]:
+    """In effect and as enacted. Once controls have taken over from levels, there is no level."""
+    names = setup.world.measures.levels or [""]
+    replaced = in_control & bool(setup.controller and not setup.controller.levels)
+    in_effect, enacted = (
+        ["" if gone else names[level] for level, gone in zip(levels, replaced, strict=False)]
+        for levels in (timeline.levels, timeline.enacted)
+    )
+    return in_effect, enacted
+
+
+def _highest_first(setup: Setup, series: dict[str, Floats]) -> list[Watched]:
+    watched = setup.watchlist.watched
+    if watched[0].capacity or not setup.world.model.compartments:
+        return watched
+    return sorted(watched, key=lambda each: -series[each.column].max())
+
+
+def _undefined(scenario: Scenario, series: dict[str, Floats]) -> list[str]:
+    found = []
+    for name in scenario.model.define:
+        if name in series and len(days := np.flatnonzero(~np.isfinite(series[name]))):
+            message = f"not finite on {len(days)} days from {scenario.date_of(days[0])}; left blank"
+            found.append(scenario.warning(("model", "define", name), message))
+    return found
+
+
+def _resolved(scenario: Scenario, setup: Setup) -> Scenario:
+    """With the defaults written in that come from outside the file, and so might change."""
+    resolved: dict[str, object] = {"population": setup.world.population}
+    if scenario.policy and setup.controller:
+        weights = setup.controller.objective.weights
+        resolved["policy"] = scenario.policy.model_copy(update={"weights": weights})
+    return scenario.model_copy(update=resolved)

@@ -1,0 +1,72 @@
+"""Everything that a run needs, built and checked before any long work starts."""
+
+from dataclasses import dataclass
+
+from epimpc.control.controller import Controller
+from epimpc.control.plant import world_of
+from epimpc.control.robust import belief_of
+from epimpc.model.draws import is_uncertain
+from epimpc.model.faults import check_initial
+from epimpc.model.reproduction import named_infections
+from epimpc.model.slots import names_in
+from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
+from epimpc.scenario.spec import Scenario
+from epimpc.study.watching import Watchlist, watchlist
+
+
+@dataclass(frozen=True)
+class Setup:
+    world: System
+    """The plant's system, which the results describe."""
+    controller: Controller | None
+    judge: Controller | None
+    """The same policy on the plant's system, by which the outcome is costed."""
+    watchlist: Watchlist
+    warnings: list[str]
+
+
+def set_up(scenario: Scenario) -> Setup:
+    system = System(scenario)
+    world = world_of(system)
+    for each in {id(each): each for each in (system, world)}.values():
+        check_initial(each, scheduled(each, 0))
+    named_infections(system)
+    controller = judge = None
+    warnings = _warnings(world)
+    if scenario.policy:
+        controller = Controller(system, scenario.policy)
+        judge = controller if world is system else Controller(world, scenario.policy)
+        belief_of(system, scenario.policy, system.slots.nominal)
+        warnings += controller.warnings
+    limits = judge.objective.limits if judge else []
+    return Setup(world, controller, judge, watchlist(world, limits), warnings)
+
+
+def _warnings(system: System) -> list[str]:
+    """Of keys that have no effect."""
+    scenario, found = system.scenario, []
+    if scenario.draws and not is_uncertain(system):
+        message = "no value has a distribution, so every draw is the same"
+        found.append(scenario.warning(("draws",), message))
+    if is_uncertain(system) and not scenario.draws:
+        found.append(
+            scenario.warning(("draws",), "none asked for, so distributions give their means")
+        )
+    if scenario.controls and not scenario.policy:
+        message = "there is no policy to choose them, so they keep their parameters' values"
+        found.append(scenario.warning(("controls",), message))
+    for day, when, _ in scenario.entries():
+        if day > scenario.length:
+            found.append(scenario.warning(("schedule", when), "after the end of the run"))
+    for name in scenario.parameters:
+        values = [level.get(name) for level in scenario.all_levels.values()]
+        is_fixed = values and all(v is not None and name not in names_in(v) for v in values)
+        if is_fixed and name not in scenario.controls:
+            found.append(
+                scenario.warning(("parameters", name), "not used, since every level sets it")
+            )
+    for name in system.model.labels:
+        if name not in system.scope.names:
+            found.append(scenario.warning(("model", "labels", name), "the model has no such name"))
+    return found

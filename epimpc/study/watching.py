@@ -1,0 +1,74 @@
+"""Which quantities a run works out, and which of them its summary and figure follow."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+from epimpc.control.limits import Bound
+from epimpc.model.quantities import by_column, outputs, role
+from epimpc.model.system import System
+from epimpc.report.results import Watched
+
+
+@dataclass(frozen=True)
+class Watchlist:
+    quantities: dict[str, ca.SX]
+    watched: list[Watched]
+    """With no quantity to watch, every compartment that people pass through."""
+    deaths: str | None
+    parameters: list[str]
+
+
+def watchlist(system: System, limits: list[Bound]) -> Watchlist:
+    quantities, labels, measures = outputs(system), system.model.labels, system.measures
+
+    def column(formula: str, value: ca.SX) -> str:
+        """The name of a quantity: its own if it is a column anyway, or else a hidden one."""
+        name = formula.removeprefix("sum(").removesuffix(")") if system.groups else formula
+        if name not in quantities or not ca.is_equal(quantities[name], value, 300):
+            name = f" {len(quantities)}"
+            quantities[name] = value
+        return name
+
+    def follow(formula: str, value: ca.SX) -> tuple[str, str]:
+        name = column(formula, value)
+        return labels.get(name, labels.get(formula, formula if name[0] == " " else name)), name
+
+    watched = []
+    watch, capacity, deaths = (role(system, name) for name in ("watch", "capacity", "deaths"))
+    if watch and capacity:
+        ceiling = (
+            column(capacity.formula, capacity.value),
+            labels.get(capacity.formula, "capacity"),
+        )
+        watched.append(Watched(*follow(watch.formula, watch.value), *ceiling))
+    for limit in limits:
+        is_known = any(ca.is_equal(quantities[w.column], limit.value, 300) for w in watched)
+        if ca.depends_on(limit.value, system.x) and not is_known:
+            subject = f"{limit.subject}[{limit.group}]" if limit.group else limit.subject
+            ceiling = (column("", limit.limit), "floor" if limit.is_floor else "limit")
+            watched.append(Watched(*follow(subject, limit.value), *ceiling, limit.is_floor))
+    if capacity and not watch:
+        hint = 'Give the quantity that it is for, as in "watch: H".'
+        raise system.scenario.error(capacity.key, 'a capacity needs a "watch"', hint)
+    if not watched and watch:
+        watched.append(Watched(*follow(watch.formula, watch.value)))
+    if not watched:
+        watched = [Watched(labels.get(name, name), name) for name in _passed_through(system)]
+
+    quantities |= {control.name: control.value for control in measures.controls}
+    parameters: dict[str, ca.SX] = {}
+    for name in measures.changing:
+        if name not in system.scenario.controls:
+            parameters |= by_column(system, name, is_people=False)
+    if measures.compliance_row is not None and "compliance" not in system.model.parameters:
+        parameters["compliance"] = system.scope.names["compliance"]
+    dead = column(deaths.formula, deaths.value) if deaths else None
+    return Watchlist(quantities | parameters, watched, dead, list(parameters))
+
+
+def _passed_through(system: System) -> list[str]:
+    model = system.model
+    sources = {flow.source for flow in system.flows}
+    inner = [name for name in model.compartments[1:] if sources.intersection(system.rows[name])]
+    return inner or list(model.compartments[1:] or model.compartments or model.states)
