@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `epimpc --help` does not wait for NumPy and CasADi.
 _PUBLIC = {
     "run": "epimpc.study.run",
+    "calibrate": "epimpc.study.calibrate",
     "load": "epimpc.scenario.load",
     "InputError": "epimpc.errors",
 }

@@ -1,13 +1,16 @@
 """The command line. Commands import what they need when they run, to keep --help quick."""
 
+import gc
 import os
+import pkgutil
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from epimpc import __version__
-from epimpc.cli import run, scenarios
+from epimpc.cli import commands
 
 app = typer.Typer(
     help="Plan epidemic measures from a YAML file: fit a model, simulate it, optimise the policy.",
@@ -18,11 +21,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run.run)
-app.command()(scenarios.check)
-app.command("list")(scenarios.list_built_ins)
-app.command()(scenarios.new)
-app.command()(scenarios.schema)
+_FIRST = ["run", "calibrate", "data", "advise", "sweep", "compare"]
+_COMMANDS = {
+    name: command
+    for file in pkgutil.iter_modules(commands.__path__)
+    for name, command in import_module(f"{commands.__name__}.{file.name}").COMMANDS.items()
+}
+for _name in dict.fromkeys([*filter(_COMMANDS.__contains__, _FIRST), *_COMMANDS]):
+    app.command(_name)(_COMMANDS[_name])
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,5 +55,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    with reported():
-        app(prog_name="epimpc")
+    # Imports make many objects and little garbage: looking for it costs a tenth of a short run.
+    gc.set_threshold(100_000)
+    try:
+        with reported():
+            app(prog_name="epimpc")
+    finally:
+        gc.freeze()

@@ -26,6 +26,9 @@ _STANDARD_TAGS = {
 class Document:
     data: Any
     places: dict[Key, Place] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    hashes: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each data file whose content has been written into it, by file name."""
 
     def place(self, key: Key) -> Place | None:
         """Where `key` was written, or else the nearest key that holds it."""

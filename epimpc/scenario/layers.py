@@ -1,6 +1,7 @@
 """One document over another: how `extends` and `--set` combine."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from epimpc.errors import InputError, Place, quote
@@ -14,7 +15,8 @@ _WHOLE_MODELS = ({"compartments", "flows"}, {"name", "compartments"}, {"name", "
 
 def overlay(base: Document, top: Document) -> Document:
     """Mappings merge key by key, `null` removes a key, and any other value replaces the old."""
-    return Document(_merge(base.data, top.data, ()), {**base.places, **top.places})
+    data = _merge(base.data, top.data, ())
+    return replace(base, data=data, places={**base.places, **top.places})
 
 
 def _merge(base: Any, top: Any, key: Key) -> Any:

@@ -14,6 +14,7 @@ from epimpc.scenario.layers import from_assignment, from_values, overlay
 from epimpc.scenario.policy_spec import ObjectiveSpec
 from epimpc.scenario.references import check_references
 from epimpc.scenario.spec import Scenario
+from epimpc.scenario.tables import with_tables
 from epimpc.scenario.validation import folder_at, validate
 
 Finder = Callable[[str, Path], Path]
@@ -62,6 +63,7 @@ def _finish(document: Document, layers: list[Document], name: str) -> Scenario:
         if "extends" in layer.data:
             raise layer.error(("extends",), '"extends" can only be written in a file')
         document = overlay(document, _with_model(layer))
+    document = with_tables(document)
     scenario = validate(Scenario, document)
     if scenario.policy and scenario.policy.objective in resources.built_in(resources.OBJECTIVES):
         implied = named_objective(scenario.policy.objective).implies

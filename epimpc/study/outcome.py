@@ -16,7 +16,19 @@ from epimpc.study.setup import Setup, set_up
 
 
 def results_of(scenario: Scenario, probabilities: tuple[float, ...] = BAND) -> Results:
-    """The results of a scenario as it stands, with bands at these probabilities."""
+    """The results of a scenario, fitted first if it asks to be. Bands are at `probabilities`."""
+    if scenario.calibration is None:
+        return _as_it_stands(scenario, probabilities)
+    from epimpc.study.calibrate import fitted
+
+    set_up(scenario)
+    fit = fitted(scenario)
+    results = _as_it_stands(fit.scenario, probabilities)
+    fit.add_to(results)
+    return results
+
+
+def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Results:
     setup = set_up(scenario)
     world, days, warnings = setup.world, scenario.length, list(setup.warnings)
     simulator = Simulator(world, setup.watchlist.quantities)
@@ -54,6 +66,7 @@ def results_of(scenario: Scenario, probabilities: tuple[float, ...] = BAND) -> R
         bands=bands,
         outcome=outcome,
         audit=judged,
+        data_hashes=dict(scenario.source.hashes),
         warnings=list(dict.fromkeys(warnings + _undefined(scenario, series))),
     )
 

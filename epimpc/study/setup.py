@@ -33,7 +33,7 @@ def set_up(scenario: Scenario) -> Setup:
         check_initial(each, scheduled(each, 0))
     named_infections(system)
     controller = judge = None
-    warnings = _warnings(world)
+    warnings = [*scenario.source.warnings, *_warnings(world)]
     if scenario.policy:
         controller = Controller(system, scenario.policy)
         judge = controller if world is system else Controller(world, scenario.policy)

@@ -62,3 +62,6 @@ def schema() -> None:
     from epimpc.study.catalogue import json_schema
 
     print(json.dumps(json_schema(), indent=2))
+
+
+COMMANDS = {"check": check, "list": list_built_ins, "new": new, "schema": schema}

@@ -39,3 +39,6 @@ def run(
             lines = [*findings(results), ("Results", str(results.folder))]
             terminal.show(results.scenario.title or results.scenario.name, lines)
     raise typer.Exit(worst_exit_code(codes))
+
+
+COMMANDS = {"run": run}
