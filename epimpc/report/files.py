@@ -18,7 +18,7 @@ def files_of(results: Results) -> dict[str, bytes]:
         **tables_of(results),
         "scenario.yaml": as_yaml(results.scenario).encode(),
         "overview.png": overview(results),
-        **results.more_files,
+        **{name: f() if callable(f) else f for name, f in results.more_files.items()},
     }
 
 
