@@ -1,6 +1,9 @@
 """Users' files as text, whatever editor saved them."""
 
 import codecs
+import re
+import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from epimpc.ceilings import Ceiling
@@ -27,22 +30,45 @@ def read_bytes(path: Path, ceiling: Ceiling) -> bytes:
 
 
 def decode(raw: bytes, name: str) -> str:
-    """Decode by the byte-order mark, else as UTF-16, UTF-8 or Windows-1252. Lines end in LF."""
-    for encoding in _encodings(raw):
+    """The text of a file, with lines that end in LF."""
+    return decode_as(raw, name)[0]
+
+
+def decode_as(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
+    """The text, and the encoding that was given or found."""
+    for candidate in [encoding] if encoding else _encodings(raw):
         try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
+            text = raw.decode(candidate).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError("is not a text file in a known encoding", "Save it as UTF-8.", Place(name))
+            return text.replace("\r\n", "\n").replace("\r", "\n"), candidate
+    message = f"is not a text file in {encoding or 'a known encoding'}"
+    raise InputError(message, "Save it as UTF-8.", Place(name))
 
 
-def _encodings(raw: bytes) -> list[str]:
+def fold(name: str) -> str:
+    """Letters and digits alone, so that case, accents and punctuation do not matter."""
+    return "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if c.isalnum())
+
+
+def _encodings(raw: bytes) -> Iterator[str]:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return [encoding]
+            yield encoding
+            return
     head = raw[:4096]
     if head.count(0) > len(head) // 4:
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+        yield "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return
+    yield "utf-8"
+    # Detection is unreliable on a few accents, so it is asked only about whole foreign words.
+    if not re.search(rb"[\x80-\xff]{4}", raw):
+        yield "cp1252"
+    from charset_normalizer import from_bytes
+
+    if best := from_bytes(raw[:200_000].rpartition(b"\n")[0] or raw).best():
+        yield best.encoding
+    yield "cp1252"
+    if not re.search(rb"[\x00-\x08]", raw):
+        yield "latin-1"

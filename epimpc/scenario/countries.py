@@ -1,12 +1,12 @@
 """Countries by ISO code or name."""
 
 import csv
-import unicodedata
 from dataclasses import dataclass
 from functools import cache
 
 from epimpc.errors import InputError, nearest, quote
 from epimpc.resources import CONFIGS
+from epimpc.text import fold
 
 
 @dataclass(frozen=True)
@@ -15,11 +15,6 @@ class Country:
     alpha3: str
     name: str
     population: int | None
-
-
-def _fold(name: str) -> str:
-    """Letters alone, so that case, accents and punctuation do not matter."""
-    return "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if c.isalnum())
 
 
 @cache
@@ -31,18 +26,18 @@ def _by_name() -> dict[str, Country]:
             country = Country(row["alpha2"], row["alpha3"], row["name"], population)
             others = filter(None, row["other_names"].split("|"))
             for name in (country.alpha2, country.alpha3, country.name, *others):
-                found[_fold(name)] = country
+                found[fold(name)] = country
     return found
 
 
 def lookup(name: str) -> Country | None:
-    return _by_name().get(_fold(name))
+    return _by_name().get(fold(name))
 
 
 def find_country(name: str) -> Country:
     if country := lookup(name):
         return country
     hint = "Give an ISO 3166 code, such as ZA or ZAF, or an English name."
-    if close := nearest(_fold(name), _by_name()):
+    if close := nearest(fold(name), _by_name()):
         hint = f'Did you mean "{_by_name()[close].name}" ({_by_name()[close].alpha2})?'
     raise InputError(f"unknown country {quote(name)}", hint)
