@@ -64,6 +64,15 @@ class ModelSpec(Roles):
     integrator: Integrator = Field("rk4", description="The default integrator.")
     deaths: Formula | None = Field(None, description="The number who have died.")
     immune: Formula | None = Field(None, description="The number who are immune.")
+    terms: dict[str, Formula] = Field(
+        {}, description="This model's own meaning of names in objectives, such as `strictness`."
+    )
+    supplies: dict[str, Formula] = Field(
+        {}, description="Quantities that count what was used, each with the amount available."
+    )
+    ranges: dict[str, dict[str, Number]] = Field(
+        {}, description="For a parameter or quantity, names for its values: each from a least one."
+    )
     labels: dict[str, Text] = Field({}, description="Names to show in figures and summaries.")
 
     @classmethod

@@ -1,0 +1,67 @@
+"""The gradient solver: single shooting for short plans, and IPOPT for long ones.
+
+Each is the other's fallback. Whatever a method says of its plan, the plan is rolled out again
+and judged by that alone.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epimpc.control.problem import Problem
+from epimpc.control.solvers import single_shooting
+from epimpc.control.solvers.single_shooting import better
+from epimpc.control.solvers.solution import Request, Solution, Status, obvious_plans, try_plans
+
+_FEW_VALUES = 110
+# Finer near the bounds: a rate of vaccination may be a thousandth of its range.
+_NEAR_BOUND = np.geomspace(1e-4, 0.04, 8)
+_SHARES = np.concatenate([np.linspace(0, 1, 25), _NEAR_BOUND, 1 - _NEAR_BOUND])
+_NOT_CONVERGED = "The gradient solver did not converge, so the best plan that it met was used."
+
+
+def solve(problem: Problem, request: Request) -> Solution:
+    best = try_plans(problem, obvious_plans(problem, request))
+    if not problem.controls:
+        return replace(best, claim=Status.OPTIMAL)
+    is_short = problem.moves * problem.controls <= _FEW_VALUES
+    if request.last_plan is not None and is_short:
+        best = better(best, single_shooting.descend(problem, request.last_plan))
+        if best.status == Status.LOCAL:
+            return best
+    best = best.or_better(_best_constant(problem, request))
+    if not np.isfinite(best.cost):
+        return best
+    if is_short:
+        best = better(best, single_shooting.descend(problem, best.plan))
+    # After that, IPOPT would only find, slowly, that a plan of least breach has no better.
+    if best.status == Status.FEASIBLE or not is_short:
+        best = _by_ipopt(problem, best)
+    return replace(best, note=_NOT_CONVERGED) if best.status == Status.FEASIBLE else best
+
+
+def _by_ipopt(problem: Problem, start: Solution) -> Solution:
+    from epimpc.control.solvers import multiple_shooting
+
+    free = None
+    if start.breach:
+        start, free = single_shooting.least_breach(problem, start.plan)
+    found = multiple_shooting.descend(problem, start.plan, free if start.breach else None)
+    best = better(start, found) if found else start
+    if found and best.claim == Status.LOCAL:
+        return best
+    # A plan that IPOPT left just outside a limit is a better start than one far inside.
+    is_near = found and found.breach < start.breach + 1e-2 and found.cost < start.cost
+    return better(
+        best, single_shooting.descend(problem, (found if found and is_near else best).plan)
+    )
+
+
+def _best_constant(problem: Problem, request: Request) -> Solution:
+    """A good plan that holds one move throughout, by trying each control in turn."""
+    best = try_plans(problem, obvious_plans(problem, replace(request, last_plan=None)))
+    for control in [*range(problem.controls)] * min(problem.controls, 2):
+        plans = np.repeat(best.plan[None], len(_SHARES), axis=0)
+        plans[:, :, 1 + control] = _SHARES[:, None]
+        best = best.or_better(try_plans(problem, plans))
+    return best
