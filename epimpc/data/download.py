@@ -1,0 +1,128 @@
+"""JHU CSSE's global time series, fetched once into the user's cache."""
+
+import contextlib
+import os
+import tempfile
+import time
+from http.client import HTTPException
+from pathlib import Path
+from urllib.error import HTTPError, URLError
+from urllib.request import urlopen
+
+from platformdirs import user_cache_path
+
+from epimpc import progress
+from epimpc.data.jhu import FILES, is_jhu
+from epimpc.data.table import Table, table_of
+from epimpc.errors import InputError
+from epimpc.grids import read_grid
+from epimpc.grids.files import TABLE_SIZE, parse_grid
+from epimpc.scenario.data_spec import DataSpec
+
+PUBLISHER = (
+    "https://raw.githubusercontent.com/CSSEGISandData/COVID-19/master/"
+    "csse_covid_19_data/csse_covid_19_time_series"
+)
+SILENCE_SECONDS = 6.0
+FILE_SECONDS = 300.0
+PAUSES = (0.5, 2.0)
+
+
+class _Broken(Exception):
+    """An answer that is not the whole file."""
+
+
+def cache_folder() -> Path:
+    chosen = os.environ.get("EPIMPC_CACHE")
+    return (Path(chosen).expanduser() if chosen else user_cache_path("epimpc")) / "jhu"
+
+
+def published_tables(warnings: list[str]) -> dict[str, Table]:
+    """The publisher stopped in March 2023, so a cached file never goes stale."""
+    tables = {}
+    for series, name in FILES.items():
+        path = cache_folder() / name
+        try:
+            tables[series] = _checked(table_of(read_grid(path), DataSpec()))
+        except (InputError, _Broken):
+            address = os.environ.get("EPIMPC_JHU_URL") or PUBLISHER
+            raw, tables[series] = _download(f"{address.rstrip('/')}/{name}", path)
+            try:
+                _store(raw, path)
+            except OSError as error:
+                warnings.append(
+                    f"the download could not be kept in {path.parent}: {error.strerror}. "
+                    "Set EPIMPC_CACHE to another folder"
+                )
+    return tables
+
+
+def _checked(table: Table) -> Table:
+    if not is_jhu(table) or len({len(row) for row in table.grid.rows}) > 1:
+        raise _Broken("the answer is not a whole JHU CSSE time series")
+    return table
+
+
+def _download(url: str, path: Path) -> tuple[bytes, Table]:
+    for pause in (*PAUSES, None):
+        try:
+            raw = _fetch(url, path.name)
+            return raw, _checked(table_of(parse_grid(raw, str(path), None, None), DataSpec()))
+        except HTTPError as error:
+            cause, passing = (
+                f"the server answered {error.code}",
+                error.code >= 500 or error.code in (408, 429),
+            )
+            error.close()
+        except URLError as error:
+            # No connection at all: trying again would only keep the user waiting.
+            cause = f"there is no network connection to it ({error.reason})"
+            passing = isinstance(error.reason, ConnectionResetError | BrokenPipeError)
+        except InputError as error:
+            cause, passing = f"the answer {error.message}", True
+        except (OSError, HTTPException, _Broken) as error:
+            cause, passing = str(error) or type(error).__name__, True
+        except ValueError:
+            cause, passing = "that is not a web address", False
+        if not passing or pause is None:
+            break
+        time.sleep(pause)
+    hint = (
+        "Pass a table of your own, or a folder of JHU CSSE's files, with --data PATH "
+        "(in a scenario: calibration.data; to epimpc data: PATH)."
+    )
+    raise InputError(f"could not download {url}: {cause}", hint)
+
+
+def _fetch(url: str, name: str) -> bytes:
+    if not url.startswith(("http://", "https://")):
+        raise ValueError(url)
+    deadline = time.monotonic() + FILE_SECONDS
+    with urlopen(url, timeout=SILENCE_SECONDS) as answer:
+        size, raw = answer.length, bytearray()
+        with progress.task(f"Downloading {name}", size) as advance:
+            while chunk := answer.read1(1 << 16):
+                raw += chunk
+                advance(len(chunk))
+                if len(raw) > TABLE_SIZE.most or time.monotonic() > deadline:
+                    raise _Broken("the answer does not end")
+        # With no length and no chunks, a last line that ends is the only sign of a whole file.
+        whole = len(raw) == size if size is not None else answer.chunked or raw.endswith(b"\n")
+    if not whole:
+        raise _Broken("the connection broke before the end of the file")
+    return bytes(raw)
+
+
+def _store(raw: bytes, path: Path) -> None:
+    """Under its own name only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    handle, name = tempfile.mkstemp(dir=path.parent, suffix=".part")
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(raw)
+            file.flush()
+            os.fsync(file.fileno())
+        Path(name).replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            Path(name).unlink()

@@ -1,0 +1,171 @@
+"""The series that a table offers: its columns, their standard names, and what follows from them."""
+
+from collections.abc import Collection
+from datetime import date
+
+import numpy as np
+
+from epimpc.arrays import Floats, Ints
+from epimpc.data import cleaning
+from epimpc.data.columns import Columns, Unclear
+from epimpc.data.layouts import STANDARD
+from epimpc.data.request import Request, some_dates
+from epimpc.data.series import Series
+from epimpc.data.table import key, match
+from epimpc.errors import InputError, Place, quote, suggest
+
+_TOTALS = ("confirmed", "recovered", "deaths")
+_TOTAL_OF = {"new_confirmed": "confirmed", "new_deaths": "deaths"}
+_COUNT_OF = {total: count for count, total in _TOTAL_OF.items()}
+
+
+class Offer:
+    """`standard` gives a recognised layout's column for each standard name."""
+
+    def __init__(self, columns: Columns, standard: dict[str, str], request: Request) -> None:
+        self.columns, self.request, self.days = columns, request, columns.days
+        self.recognised = bool(standard)
+        renamed = request.spec.columns or {}
+        self.aliases = standard | {
+            new: self._find(old, columns.readers) for new, old in renamed.items()
+        }
+        self.sources = {name: name for name in columns.readers} | self.aliases
+        for count, total in _TOTAL_OF.items():
+            # ECDC's own "deaths" are a day's, and the standard name means their total.
+            if count in self.aliases and total not in self.aliases:
+                if self.aliases[count] == total or not match(total, self.sources):
+                    self.sources.pop(total, None)
+        self.declared = request.spec.cumulative and {
+            self.sources[self._find(name, self.sources)] for name in request.spec.cumulative
+        }
+        self.values: dict[str, Floats] = {}
+        self.spans: dict[str, Ints] = {}
+        self.totals: set[str] = set()
+
+    def _find(self, name: str, names: Collection[str]) -> str:
+        if found := match(name, names):
+            return found
+        hint = suggest(name, names, "Its columns")
+        raise InputError(f"has no column {quote(name)}", hint, Place(self.columns.file))
+
+    def _recipes(self) -> dict[str, list[str]]:
+        """The series that the table lacks but may yield, each with those that it needs."""
+        own = {name: found for name in STANDARD if (found := match(name, self.sources))}
+        recipes = {total: [count] for total, count in _COUNT_OF.items() if count in self.aliases}
+        recipes |= {count: [own[total]] for count, total in _TOTAL_OF.items() if total in own}
+        if all(total in own for total in _TOTALS):
+            recipes["active"] = [own[total] for total in _TOTALS]
+        return {name: needs for name, needs in recipes.items() if name not in own}
+
+    def get(self, name: str) -> Floats:
+        if name not in self.values:
+            self.values[name] = self._read(name) if name in self.sources else self._derive(name)
+        return self.values[name]
+
+    def _read(self, name: str) -> Floats:
+        source = self.sources[name]
+        values = self.columns.readers[source]()
+        meaning = name if name in self.aliases else None
+        meaning = meaning or next((new for new, old in self.aliases.items() if old == source), None)
+        doubt = ""
+        if meaning in _TOTALS or self.declared is not None:
+            total = meaning in _TOTALS or source in (self.declared or ())
+        else:
+            total = meaning not in STANDARD and cleaning.looks_cumulative(name, values)
+            doubt = f". If it is not a running total, list those that are in {key('cumulative')}"
+        if total:
+            self.totals.add(name)
+            values = cleaning.cleaned_total(name, self.days, values, self.request, doubt)
+            if name == "recovered" and self.recognised and "confirmed" in self.sources:
+                confirmed = self.columns.readers[self.sources["confirmed"]]()
+                values = cleaning.reported_recoveries(self.days, values, confirmed, self.request)
+        elif cleaning.is_per_period(meaning or name):
+            self.spans[name] = cleaning.usual_spans(self.days)
+            if "weekly" in source.lower():
+                self.spans[name] = np.full(len(self.days), 7)
+            if name in _TOTAL_OF:
+                values = cleaning.without_negatives(name, self.days, values, self.request)
+        return values
+
+    def _derive(self, name: str) -> Floats:
+        needs = self._recipes()[name]
+        if name in _COUNT_OF:
+            # Negative counts belong in the sum, so they are read as published.
+            counts = self.columns.readers[self.sources[needs[0]]]()
+            totals = cleaning.running_total(name, self.days, counts, self.request)
+            self.totals.add(name)
+            return cleaning.cleaned_total(name, self.days, totals, self.request, "")
+        parts = [self.get(need) for need in needs]
+        for need in needs:
+            if need not in self.totals:
+                message = f"{quote(name)} needs a running total, and {quote(need)} is not one"
+                hint = f"If it is, list it in {key('cumulative')}."
+                raise InputError(message, hint, Place(self.columns.file))
+        if name in _TOTAL_OF:
+            counts, self.spans[name] = cleaning.differences(self.days, parts[0])
+            return counts
+        active = parts[0] - parts[1] - parts[2]
+        if (told := (active < 0) & self.request.shown(self.days)).any():
+            self.request.warnings.append(
+                f"recovered and deaths exceed confirmed on {some_dates(self.days[told])}, so "
+                '"active" is missing there'
+            )
+        return np.where(active < 0, np.nan, active)
+
+    def wanted(self, names: Collection[str]) -> dict[str, str]:
+        offered = [*self._recipes(), *self.sources]
+        return {name: self._find(name, offered) for name in names}
+
+    def everything(self) -> dict[str, str]:
+        """All that can be read. A column with junk in it is left out, with a warning."""
+        numeric, recipes = self.columns.numeric(), self._recipes()
+        if self.recognised:
+            offered = [*self.aliases, *recipes]
+            names = list(dict.fromkeys([*filter(offered.__contains__, STANDARD), *offered]))
+            if others := [name for name in numeric if name not in self.aliases.values()]:
+                more = ", ".join(others[:8]) + f" and {len(others) - 8} more" * (len(others) > 8)
+                self.request.notes.append(f"Not shown unless named with --column: {more}.")
+        else:
+            plain = [name for name in numeric if name not in self.aliases.values()]
+            names = list(dict.fromkeys([*self.aliases, *plain, *recipes]))
+            if text := [name for name in self.columns.readers if name not in numeric]:
+                self.request.notes.append(f"Left out as text or blank: {', '.join(text[:30])}.")
+        found, errors = {}, []
+        for name in names:
+            try:
+                self.get(name)
+                found[name] = name
+            except Unclear:
+                raise
+            except InputError as error:
+                errors += [error] * (name in self.sources)
+        if not found:
+            raise (
+                errors[0]
+                if errors
+                else InputError("has no column of numbers", place=Place(self.columns.file))
+            )
+        self.request.warnings.extend(
+            f"{error.place}: {error.message}, so the column is left out. {error.hint}".rstrip(".")
+            for error in errors
+        )
+        return found
+
+    def series(self, wanted: Collection[str], hashes: dict[str, str], credit: str) -> Series:
+        names = self.wanted(wanted) if wanted else self.everything()
+        shown = self.request.shown(self.days)
+        columns = {name: self.get(own)[shown] for name, own in names.items()}
+        spans = {name: self.spans[own][shown] for name, own in names.items() if own in self.spans}
+        for name, days in spans.items():
+            if (longest := days[~np.isnan(columns[name])].max(initial=1)) > 1:
+                self.request.notes.append(f"A value of {name} covers up to {longest} days.")
+        return Series(
+            dates=[date.fromordinal(day) for day in self.days[shown].tolist()],
+            columns=columns,
+            warnings=list(dict.fromkeys(self.request.warnings)),
+            hashes=hashes,
+            credit=credit,
+            spans=spans,
+            notes=list(dict.fromkeys(self.request.notes)),
+            dated=self.columns.dated,
+        )

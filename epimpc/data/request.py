@@ -1,0 +1,35 @@
+"""What is asked of a table, and what there is to tell the user about it."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from epimpc.arrays import Bools, Ints
+from epimpc.scenario.countries import Country
+from epimpc.scenario.data_spec import DataSpec
+
+UNDATED_ORIGIN = date(2000, 1, 1)
+
+
+@dataclass(frozen=True)
+class Request:
+    spec: DataSpec
+    country: Country | None
+    first: date | None
+    last: date | None
+    origin: date | None
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def shown(self, days: Ints) -> Bools:
+        """Earlier days are read only so that differences and totals are right."""
+        return days >= (self.first.toordinal() if self.first else 0)
+
+
+def some_dates(days: Ints) -> str:
+    """A few dates in full, or else their count and range."""
+    dates = [str(date.fromordinal(day)) for day in np.unique(days)]
+    if len(dates) > 4:
+        return f"{len(dates)} dates from {dates[0]} to {dates[-1]}"
+    return ", ".join(dates)

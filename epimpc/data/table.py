@@ -1,0 +1,179 @@
+"""A grid with its header found: named columns over rows."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from epimpc.data.dates import spelling
+from epimpc.errors import InputError, Place, quote, suggest
+from epimpc.grids import Cell, Grid, as_text, is_numeric
+from epimpc.scenario.data_spec import DataSpec
+from epimpc.text import fold
+
+DATE_NAMES = ("date", "datum", "data", "fecha", "daterep", "datereported", "datetime", "timestamp")
+DAY_NAMES = (
+    "day",
+    "days",
+    "daynumber",
+    "dayno",
+    "t",
+    "time",
+    "dia",
+    "jour",
+    "tag",
+    "dag",
+    "giorno",
+)
+_HEAD = 200
+
+
+def key(name: str, value: str = "") -> str:
+    """A key of `calibration.data` and its flag, for a hint."""
+    flag = f"--{name.replace('_', '-')}"
+    return f'"{name}: {value}" ({flag} {value})' if value else f"the key {name} ({flag})"
+
+
+def match(name: str, names: Iterable[str]) -> str | None:
+    """The exact name, or else the only one that differs in case, or else in punctuation."""
+    names = list(names)
+    for form in (str, str.casefold, fold):
+        found = [each for each in names if form(each) == form(name)]
+        if len(found) == 1 and form(name):
+            return found[0]
+    return None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows as wide as `names`. `origins` has the row of the grid that each came from."""
+
+    grid: Grid
+    header: int
+    names: list[str]
+    rows: list[list[Cell]]
+    origins: list[int]
+
+    def find(self, name: str) -> str:
+        if found := match(name, self.names):
+            return found
+        raise self.error(f"has no column {quote(name)}", suggest(name, self.names, "Its columns"))
+
+    def cells(self, name: str) -> list[Cell]:
+        index = self.names.index(name)
+        return [row[index] for row in self.rows]
+
+    def texts(self, name: str) -> list[str]:
+        return list(map(as_text, self.cells(name)))
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        kept = [self.rows[i] for i in rows]
+        return replace(self, rows=kept, origins=[self.origins[i] for i in rows])
+
+    def line(self, row: int) -> int:
+        return self.grid.lines[self.origins[row]]
+
+    def error(self, message: str, hint: str = "", row: int | None = None) -> InputError:
+        place = Place(self.grid.file) if row is None else self.grid.place(self.origins[row])
+        return InputError(message, hint, place)
+
+    def dated_names(self) -> list[str]:
+        """The columns of a table that has its dates along the header."""
+        found = [name for name in self.names if spelling(name)]
+        return found if len(found) > 1 or fold(self.names[0]) == "provincestate" else []
+
+    def melted(self, keep: Sequence[str]) -> "Table":
+        """A table with dates along its header, as a row for each date and `keep` label."""
+        dated = set(self.dated_names())
+        labels = [i for i, name in enumerate(self.names) if name in keep]
+        days = [(i, name) for i, name in enumerate(self.names) if name in dated]
+        rows: list[list[Cell]] = []
+        for row in self.rows:
+            label = [row[i] for i in labels]
+            rows.extend([name, row[i], *label] for i, name in days)
+        names = ["date", "value", *(self.names[i] for i in labels)]
+        names[:2] = (f"{name}_" if name in keep else name for name in names[:2])
+        origins = [origin for origin in self.origins for _ in days]
+        return replace(self, names=names, rows=rows, origins=origins)
+
+
+def table_of(grid: Grid, spec: DataSpec) -> Table:
+    top = _header(grid, spec)
+    header = grid.rows[top]
+    body = [i for i in range(top + 1, len(grid.rows)) if grid.rows[i] != header]
+    if not body:
+        raise InputError("has a header but no rows", place=Place(grid.file))
+    width = len(header)
+    usual = Counter(len(grid.rows[i]) for i in body).most_common(1)[0][0]
+    rows = []
+    for i in body:
+        row = grid.rows[i]
+        if len(row) > width and (len(row) > usual or set(row[width:]) != {""}):
+            if set(row[width - 1 :]) != {""} and any(map(is_numeric, row)):
+                hint = f'A number or a text with "{grid.delimiter}" in it needs quotation marks.'
+                message = f"this row has {len(row)} cells, and the header has {width}"
+                raise InputError(message, hint, grid.place(i))
+        rows.append(row if len(row) == width else [*row, *[""] * width][:width])
+    names = [" ".join(as_text(cell).split()) for cell in header]
+    names[0] = names[0].lstrip("# ")
+    table = Table(grid, top, _unique(names), rows, body)
+    if twice := [name for name, n in Counter(names).items() if n > 1 and spelling(name)]:
+        raise InputError(f"the date {twice[0]} heads two columns", place=grid.place(top))
+    return table
+
+
+def _unique(names: list[str]) -> list[str]:
+    """A column with no name is called by its position; a repeated name gets its position too."""
+    counts = Counter(names)
+    found: dict[str, None] = {}
+    for number, name in enumerate(names, 1):
+        if not name or counts[name] > 1:
+            name = f"{name or 'column'}_{number}"
+            while name in counts or name in found:
+                name += "_"
+        found[name] = None
+    return list(found)
+
+
+def _header(grid: Grid, spec: DataSpec) -> int:
+    """The row of names, below any title and notes."""
+    if spec.header is not None:
+        if spec.header not in grid.lines:
+            raise InputError(f"header: line {spec.header} is blank", place=Place(grid.file))
+        return grid.lines.index(spec.header)
+    head = [[cell for cell in row if cell != ""] for row in grid.rows[:_HEAD]]
+    dates = [sum(spelling(cell) is not None for cell in row[:40]) for row in head]
+    numbers = [sum(map(is_numeric, row[:40])) for row in head]
+    known = {*DATE_NAMES, *DAY_NAMES, fold(spec.date or "date")}
+    found: list[tuple[int, bool, int]] = []
+    for i, row in enumerate(head):
+        if len(row) < 2 and not (row and len(grid.rows[i]) == 2 and grid.rows[i][0] == ""):
+            continue
+        below = range(i + 1, min(i + 6, len(head)))
+        if dates[i] > 1 and numbers[i] in (0, dates[i]) and not any(dates[j] for j in below):
+            if any(numbers[j] >= dates[i] / 2 for j in below):
+                return i
+        elif not dates[i] and not is_numeric(row[0]):
+            named = any(fold(as_text(cell)) in known for cell in row)
+            if named or 2 * numbers[i] < len(row):
+                found.append((i, named, len(row)))
+        if found and i + 1 < len(head) and _is_data(dates[i : i + 3], numbers[i : i + 3]):
+            if found[-1][0] < i:
+                break
+    if len(grid.rows) == 1 and found:
+        return 0
+    # Of the rows of text just above the data, a line of units or a note is not the header.
+    started = next((i for i in range(len(head)) if all(dates[i : i + 3]) and numbers[i]), _HEAD)
+    found = [each for each in found if each[0] < started]
+    if not found:
+        hint = (
+            f"Add a first line of names, such as date,cases, or point at it with {key('header')}."
+        )
+        raise InputError("has no header above two or more columns", hint, Place(grid.file))
+    widest = max(width for _, _, width in found)
+    named_rows = [i for i, named, width in found if named and 2 * width > widest]
+    return (named_rows or [i for i, _, width in found if width >= widest - 1])[-1]
+
+
+def _is_data(dates: list[int], numbers: list[int]) -> bool:
+    """Whether these rows are observations: a note has a date or a number, seldom two in a row."""
+    return all(d + n > 1 for d, n in zip(dates[:2], numbers[:2], strict=True))

@@ -1,0 +1,148 @@
+"""The date of each row of a table."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from epimpc.arrays import Ints
+from epimpc.data.dates import read_dates, spelling
+from epimpc.data.request import UNDATED_ORIGIN, Request
+from epimpc.data.table import DATE_NAMES, DAY_NAMES, Table, key, match
+from epimpc.errors import quote
+from epimpc.grids import BadCell, Cell, as_text, is_blank, is_numeric, read_numbers
+from epimpc.text import fold
+
+_SPREADSHEET_DAY_0 = date(1899, 12, 30).toordinal()
+_UNIX_DAY_0 = date(1970, 1, 1).toordinal()
+_ORDER_HINT = 'Set "day_first: true" (--day-first) or "day_first: false" (--month-first).'
+
+
+@dataclass(frozen=True)
+class Timed:
+    """Rows in order of time, up to the last date asked for. `used` are the columns of dates."""
+
+    table: Table
+    days: Ints
+    used: list[str]
+    dated: bool
+
+
+def timed(table: Table, request: Request, column: str | None, usual: bool | None) -> Timed:
+    """`column` and `usual` are the date column and its order, where the layout fixes them."""
+    named = table.find(request.spec.date) if request.spec.date else column
+    used, cells = ([named], table.cells(named)) if named else _find_dates(table)
+    numeric = not _mostly_dates(cells)
+    rows = _dated_rows(table, cells, numeric, request)
+    table, cells = table.take(rows), [cells[i] for i in rows]
+    try:
+        if numeric:
+            times, dated = _from_numbers(cells, used[0], request)
+        else:
+            times, dated = np.array(read_dates(cells, request.spec.day_first, usual)), True
+    except BadCell as bad:
+        hint = _ORDER_HINT if bad.ambiguous and not numeric else "Write dates as 2020-03-15."
+        raise table.error(bad.message, hint, bad.index) from None
+    if not dated and (request.first or request.last):
+        raise table.error("has day numbers, not dates", f"Give day 0 with {key('start')}.")
+    days = times[:, 0]
+    # In a file with the newest row first, the last word on a date is the upper one.
+    position = np.arange(len(days)) * (-1 if days[0] > days[-1] else 1)
+    order = np.lexsort((position, times[:, 1], days))
+    if request.last:
+        order = order[days[order] <= request.last.toordinal()]
+    if not request.shown(days[order]).any():
+        asked = f"from {request.first or 'its start'} to {request.last or 'its end'}"
+        hint = f"It runs from {date.fromordinal(days.min())} to {date.fromordinal(days.max())}."
+        raise table.error(f"has no rows {asked}", hint)
+    return Timed(table.take(order.tolist()), days[order], used, dated)
+
+
+def _mostly_dates(cells: list[Cell]) -> bool:
+    sample = [cell for cell in cells[:: len(cells) // 50 + 1] if not is_blank(cell)]
+    found = sum(spelling(cell) is not None for cell in sample)
+    return found > 0 and 2 * found >= len(sample)
+
+
+def _find_dates(table: Table) -> tuple[list[str], list[Cell]]:
+    found = [name for name in table.names if _mostly_dates(table.cells(name))]
+    # Large counts can look like 20200315, so such a column needs every cell or its name for it.
+    found = [name for name in found if _date_like(name) or _all_dates(table.cells(name))]
+    named = [name for name in table.names if fold(name) in DATE_NAMES]
+    if best := [name for name in named if name in found] or found:
+        if len(best) > 1 and not _agree(table, best):
+            hint = f"Choose one with {key('date')}."
+            raise table.error(f"has several columns of dates: {', '.join(best)}", hint)
+        return [best[0], *found], table.cells(best[0])
+    parts = [name for part in ("year", "month", "day") if (name := match(part, table.names))]
+    if len(parts) == 3:
+        triples = zip(*map(table.texts, parts), strict=True)
+        return parts, ["-".join(p.removesuffix(".0") for p in each).strip("-") for each in triples]
+    days = [name for name in table.names if fold(name) in DAY_NAMES]
+    # "data" is a date in Italian and Portuguese, but a column of plain numbers is English.
+    if best := days or [n for n in table.names if _date_like(n) and fold(n) != "data"]:
+        if len(best) == 1 and not (days and match("month", table.names)):
+            return best, table.cells(best[0])
+    hint = f"Name it with {key('date')}. The columns: {', '.join(table.names[:30])}."
+    raise table.error("has no column that is clearly the date or the day number", hint)
+
+
+def _date_like(name: str) -> bool:
+    return fold(name) in DATE_NAMES or "date" in name.lower().replace("_", " ").split()
+
+
+def _all_dates(cells: list[Cell]) -> bool:
+    return all(spelling(cell) for cell in set(cells) if is_numeric(cell))
+
+
+def _agree(table: Table, names: list[str]) -> bool:
+    pairs = set(zip(*map(table.cells, names), strict=True))
+    found = ([spelling(cell) for cell in pair] for pair in pairs)
+    return all(len({each and each[:3] for each in row}) == 1 for row in found)
+
+
+def _dated_rows(table: Table, cells: list[Cell], numeric: bool, request: Request) -> list[int]:
+    """All rows but notes, totals and those with no date. A mistyped date is an error."""
+    good = {cell for cell in set(cells) if (is_numeric if numeric else spelling)(cell)}
+    rows = [i for i, cell in enumerate(cells) if cell in good]
+    dropped = []
+    for i, cell in enumerate(cells):
+        if cell in good or not any(map(is_numeric, table.rows[i])):
+            continue
+        text = as_text(cell)
+        outside = bool(rows) and not rows[0] < i < rows[-1] and not any(map(str.isdigit, text))
+        if not (is_blank(cell) or outside or "total" in text.lower() or text.startswith("#")):
+            hint = "Write dates with their year, as in 2020-03-15."
+            raise table.error(f"{quote(text)} is not a date", hint, i)
+        dropped.append(i)
+    if not rows or len(dropped) > 2 + len(rows) / 5:
+        hint = f"Give each row its date, or name another column with {key('date')}."
+        message = f"{len(cells) - len(rows)} of {len(cells)} rows have no date"
+        raise table.error(message, hint, dropped[0] if dropped else None)
+    if dropped:
+        lines = ", ".join(str(table.line(i)) for i in dropped[:5]) + ", ..." * (len(dropped) > 5)
+        request.warnings.append(f"rows with numbers but no date are left out: line {lines}")
+    return rows
+
+
+def _from_numbers(cells: list[Cell], name: str, request: Request) -> tuple[Ints, bool]:
+    """Day numbers, or the dates that spreadsheets and Unix store as numbers."""
+    values = read_numbers(cells, request.spec.decimal).values
+    low, high, dated = values.min(), values.max(), True
+    if low >= 20_000 and high < 80_000:
+        days, how = values + _SPREADSHEET_DAY_0, "a spreadsheet's serial dates"
+    elif (low >= 1e8 and high < 5e9) or (low >= 1e11 and high < 5e12):
+        days = values / (86_400 if high < 5e9 else 86_400_000) + _UNIX_DAY_0
+        how = "Unix times, in UTC"
+    else:
+        odd = (np.abs(values) >= 20_000) | (values != np.round(values))
+        if _date_like(name) and low > 1000:
+            odd[0] = True
+        if odd.any():
+            row = int(odd.argmax())
+            raise BadCell(row, f"{quote(as_text(cells[row]))} is not a date or a whole day number")
+        dated = request.origin is not None
+        days = values + (request.origin or UNDATED_ORIGIN).toordinal()
+        how = f"day numbers, with day 0 on {request.origin}" if dated else "day numbers"
+    request.notes.append(f"The column {quote(name)} holds {how}.")
+    return np.column_stack([np.floor(days), days % 1 * 86_400]).astype(np.int64), dated
