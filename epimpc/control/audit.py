@@ -68,6 +68,15 @@ def audit(judge: Controller, outcome: Outcome, p: Floats | None = None) -> Audit
         checks = system.function(parts)(*at_days_end).full()[:, is_due]
         breaches += _breaches(limit, days[is_due] + 1, *checks)
         cost += (limit.soft or 0) * checks[0].max(initial=0) ** 2
+    release, kind = judge.objective.release, judge.objective.end_state
+    # A receding loop's plans end after the run does, so its last day is held to nothing.
+    if release and kind and calendar.loop != "receding":
+        end = calendar.length
+        excess = float(release.excess(kind, states[end:].T, p, inputs[:, [end]], end)[0])
+        if excess > _TOLERANCE:
+            breaches.append(
+                Breach(f"safe_release: {kind}", None, True, end, end, 1, end, excess, 0)
+            )
     return Audit(float(cost), sorted(breaches, key=lambda breach: breach.first))
 
 

@@ -24,6 +24,8 @@ class Calendar:
     loop: str
     horizon: int
     moves: int | list[int] | None
+    until: int | None
+    """The day on which all measures are lifted."""
 
     def made(self, decision: int) -> int:
         return self.first + decision * self.every
@@ -36,11 +38,18 @@ class Calendar:
 
     def before(self, day: int) -> int:
         """The number of decisions that take effect before `day`."""
+        if self.until is not None:
+            day = min(day, self.until + self.latency)
         return max(-(-(day - self.effect(0)) // self.every), 0)
 
     @property
     def count(self) -> int:
         return self.before(self.length)
+
+    @property
+    def stop(self) -> int:
+        """The day until which the last decision holds."""
+        return self.length if self.until is None else min(self.length, self.until)
 
     def end(self, decision: int) -> int:
         """The last day that the solve at this decision predicts."""
@@ -77,6 +86,10 @@ def calendar_of(scenario: Scenario, policy: Policy) -> Calendar:
         raise scenario.error(("policy", "horizon"), message, f"Notice and latency take {delay}.")
     free = None if isinstance(policy.moves, dict) else policy.moves
     timing = (first, policy.every, policy.notice, scenario.latency, scenario.length)
-    calendar = Calendar(*timing, policy.loop, horizon, free)
+    until = None if policy.until is None else scenario.day_of(policy.until)
+    if until is not None and until <= first + policy.notice:
+        message = f"measures would be lifted on day {until}, before the first decision has started"
+        raise scenario.error(("policy", "until"), message)
+    calendar = Calendar(*timing, policy.loop, horizon, free, until)
     ceilings.MOVES.check(len(calendar.free(0)), scenario.source.place(("policy", "every")))
     return calendar

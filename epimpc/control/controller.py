@@ -1,7 +1,7 @@
 """The controller: from what it believes of the world, the moves to make."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -13,7 +13,7 @@ from epimpc.control.objective import decides_levels, read_objective
 from epimpc.control.problem import Belief, Horizon, Problem
 from epimpc.control.rules import Stay, rulebook
 from epimpc.control.solvers import solver_named
-from epimpc.control.solvers.solution import Request, Solution, Status
+from epimpc.control.solvers.solution import Effort, Request, Solution, Status
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.scenario.policy_spec import Policy, Rules
@@ -49,7 +49,8 @@ class Controller:
         self._check()
         self.objective = objective = read_objective(system, policy)
         self.costing = Costing(system, objective)
-        self.schedule = scheduled(system, max(calendar.end(calendar.count - 1), scenario.length))
+        days = max(calendar.end(calendar.count - 1), scenario.length)
+        self.schedule = replace(scheduled(system, days), until=calendar.until)
         """The measures before any decision is made."""
         has_past = self.levels and any(entry.levels for entry in scenario.schedule.values())
         stay = Stay(*self.schedule.stay_before(calendar.start(0))) if has_past else Stay(-1)
@@ -76,7 +77,8 @@ class Controller:
         x, p = belief.x[:, :1], belief.p[:, :1]
         before = self.previous(x, p, self.before(timeline, decision), effects[0])
         memory = np.append(before, self._past_impact(x, p, timeline, today))
-        horizon = Horizon(inputs, today, effects, self.levels)
+        lifted = None if calendar.until is None else calendar.until + calendar.latency
+        horizon = Horizon(inputs, today, effects, self.levels, lifted)
         return Problem(self.costing, belief, memory, horizon, allowed, steps)
 
     def solve(self, decision: int, problem: Problem, memo: Memo) -> Solution:
@@ -85,7 +87,10 @@ class Controller:
             was = np.searchsorted(calendar.free(decision - 1), calendar.free(decision), "right")
             last_plan = memo.plan[was - 1]
         seed = np.random.SeedSequence([self.system.scenario.seed, decision]).generate_state(1)
-        request = Request(policy.search, policy.prove, int(seed[0]), last_plan)
+        effort = Effort.QUICK if decision % -(-7 // calendar.every) else Effort.WEEKLY
+        if calendar.loop == "open" or (calendar.loop == "shrinking" and decision == 0):
+            effort = Effort.FULL
+        request = Request(policy.search, policy.prove, int(seed[0]), last_plan, effort)
         return solver_named(policy.solver)(problem, request)
 
     def decisions(self, decision: int, problem: Problem, solution: Solution) -> Iterator[Decision]:

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.control.limits import Bound
+from epimpc.control.limits import ROUNDING, Bound
 from epimpc.control.objective import Objective
 from epimpc.engine.kernel import Kernel
 from epimpc.engine.program import Program, program_of
@@ -14,9 +14,6 @@ from epimpc.model.system import System
 
 COST, BREACH, FAULT = -3, -2, -1
 """The last rows of the extended state: cost so far, breach so far, and whether it went negative."""
-
-ROUNDING = 1e-9
-"""An excess up to this is not a breach."""
 
 
 class Costing:

@@ -13,6 +13,9 @@ from epimpc.scenario.document import Key
 from epimpc.scenario.fields import Invalid
 from epimpc.scenario.policy_spec import Limit
 
+ROUNDING = 1e-9
+"""An excess up to this is not a breach."""
+
 
 @dataclass(frozen=True)
 class Bound:

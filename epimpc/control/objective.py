@@ -6,6 +6,7 @@ import casadi as ca
 
 from epimpc import resources
 from epimpc.control.limits import Bound, read_limits
+from epimpc.control.release import KINDS, Release
 from epimpc.errors import quote, suggest
 from epimpc.model.algebra import Scope
 from epimpc.model.formula import NAME
@@ -39,6 +40,10 @@ class Objective:
     past_impact: ca.SX
     """A symbol for the sum of `impact` over the days before the solve."""
     impact: ca.SX
+    release: Release | None
+    """If the policy has safe release as a condition or a target."""
+    end_state: str | None
+    """The kind of state that a plan must end in."""
 
     @property
     def memory(self) -> ca.SX:
@@ -75,7 +80,10 @@ def read_objective(system: System, policy: Policy) -> Objective:
     absent = {name: ca.SX.sym(name) for name in _ROLES if not role(system, name)}
     names = {name: found.value for name in _ROLES if (found := role(system, name))} | absent
     names |= _efforts(system) | {"past_impact": past_impact}
-    names |= {name: ca.SX(weight) for name, weight in weights.items()}
+    for name, formula in getattr(system.model, "terms", {}).items():
+        names[name] = system.scope.formula(formula, ("model", "terms", name))
+    release, shares = _release(system, policy)
+    names |= shares | {name: ca.SX(weight) for name, weight in weights.items()}
     general = {name: system.scope.names[name] for name in ("t", "N") if name in system.scope.names}
     own = {**names, **system.scope.names}
     moved = {"previous_level": previous[0]}
@@ -105,22 +113,35 @@ def read_objective(system: System, policy: Policy) -> Objective:
             message = f"the objective needs {quote(name)}, which is not given"
             raise scenario.error(("policy", "objective"), message, _ROLES[name])
     minimize, per_move, terminal = costs.values()
+    remembered = (decision, previous, past_impact, names["impact"])
     return Objective(
-        minimize,
-        per_move,
-        terminal,
-        limits,
-        weights,
-        decision,
-        previous,
-        past_impact,
-        names["impact"],
+        minimize, per_move, terminal, limits, weights, *remembered, release, policy.safe_release
     )
 
 
-def _weights(system: System, policy: Policy, named: ObjectiveSpec) -> dict[str, float]:
+def _words(policy: Policy) -> list[str]:
+    """The names in the policy's own formulas."""
     formulas = [getattr(policy, kind) or "" for kind in _COSTS] + [it.keep for it in policy.limits]
-    used = NAME.findall(" ".join(formulas))
+    return NAME.findall(" ".join(formulas))
+
+
+def _release(system: System, policy: Policy) -> tuple[Release | None, dict[str, ca.SX]]:
+    """With `terminal_share` and `quasi_terminal_share`, if they are used as targets."""
+    wanted = set(_words(policy)) - system.scope.names.keys()
+    targets = tuple(kind for kind in KINDS if f"{kind}_share" in wanted)
+    if not targets and not policy.safe_release:
+        return None, {}
+    release = Release(system, ("policy", "safe_release"), (*targets, policy.safe_release or ""))
+    shares = {}
+    for kind in targets:
+        if (share := release.share(kind)) is None:
+            message = f"{kind}_share has no value: no state of this model was found to be {kind}"
+            raise system.scenario.error(("policy", "minimize"), message)
+        shares[f"{kind}_share"] = ca.SX(share)
+    return release, shares
+
+
+def _weights(system: System, policy: Policy, named: ObjectiveSpec) -> dict[str, float]:
     for name in policy.weights:
         if name in named.weights:
             continue
@@ -128,7 +149,7 @@ def _weights(system: System, policy: Policy, named: ObjectiveSpec) -> dict[str, 
         if name in system.scope.names:
             message = f"the weight {quote(name)} has the name of something in the model"
             raise system.scenario.error(key, message, 'Set a parameter under "parameters".')
-        if name not in used:
+        if name not in _words(policy):
             hint = suggest(name, named.weights, f"The weights of {policy.objective}")
             raise system.scenario.error(key, f"unknown weight {quote(name)}", hint)
     return {**named.weights, **policy.weights}

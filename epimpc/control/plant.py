@@ -3,6 +3,7 @@
 import numpy as np
 
 from epimpc.arrays import Floats
+from epimpc.control.robust import with_set
 from epimpc.engine.batch import Segments
 from epimpc.engine.simulator import Simulator
 from epimpc.model.compliance import with_compliance
@@ -21,7 +22,12 @@ def world_of(system: System) -> System:
         return system
     written = scenario.source.part("plant")
     changes = {key: written.data[key] for key in _OWN_VALUES if written.data.get(key)}
-    world = System(amend(scenario, Document(changes, written.places)))
+    follows = scenario.plant.follows
+    world = System(
+        amend(
+            with_set(scenario, follows) if follows else scenario, Document(changes, written.places)
+        )
+    )
     if world.rows != system.rows or world.u.numel() != system.u.numel():
         message = "the plant must give each value in the same shape as the scenario does"
         raise scenario.error(("plant",), message)

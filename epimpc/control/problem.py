@@ -15,6 +15,7 @@ from epimpc.arrays import Floats, Ints
 from epimpc.control import intervals
 from epimpc.control.allowed import Allowed
 from epimpc.control.costing import BREACH, COST, FAULT, Costing
+from epimpc.control.limits import ROUNDING
 from epimpc.engine.batch import Segments, Trace
 from epimpc.engine.graph import instructions_of
 from epimpc.model.measures import LEVEL
@@ -69,6 +70,8 @@ class Horizon:
     """The day on which each move takes effect."""
     levels: int
     """The number to choose from; 0 if only controls are chosen."""
+    lifted: int | None = None
+    """The day from which no move has any effect."""
 
     @property
     def end(self) -> int:
@@ -100,7 +103,10 @@ class Problem:
 
         inputs, first = horizon.inputs, horizon.first_day
         changes = np.flatnonzero((inputs[:, 1:] != inputs[:, :-1]).any(axis=0)) + 1 + first
-        self._starts = np.unique([first, *changes, *horizon.effects])
+        self._lifted = min(horizon.lifted or horizon.end, horizon.end)
+        self._starts = np.unique([first, *changes, *horizon.effects, self._lifted, horizon.end])[
+            :-1
+        ]
         self._lengths = np.diff(self._starts, append=horizon.end)
         is_move = np.isin(self._starts, horizon.effects)
         self._inputs = np.vstack([inputs[:, self._starts - first], is_move]).T[:, :, None]
@@ -135,6 +141,8 @@ class Problem:
         inputs = np.repeat(self._inputs[span], len(moves), axis=2)
         if self.horizon.levels:
             inputs[:, LEVEL] = chosen[:, 0] + 1
+            if self._lifted < self.horizon.end:
+                inputs[self._starts[span] >= self._lifted, LEVEL] = 1
         if self.controls:
             values = self.values(chosen[:, 1:].transpose(0, 2, 1))
             inputs[:, self._control_rows] = values.transpose(0, 2, 1)
@@ -165,10 +173,30 @@ class Problem:
         if not is_sound.all():
             end[COST:FAULT, ~is_sound] = np.inf
         end = end.reshape(len(end), members, count)
+        if is_last and self.has_end_condition:
+            excess = self._end_excess(end)
+            end[BREACH] += np.where(excess <= ROUNDING, 0, excess)
         if members == 1:
             return end, Scores(end[BREACH, 0], end[COST, 0])
         cost = self.belief.cost(end[COST])
         return end, Scores(np.where(cost < np.inf, self.belief.breach(end[BREACH]), np.inf), cost)
+
+    @property
+    def has_end_condition(self) -> bool:
+        return self.costing.objective.end_state is not None
+
+    def end_excess(self, states: Floats) -> Floats:
+        """For each plan, from its last states: above zero if it is not safe to release."""
+        return self.belief.breach(self._end_excess(states))
+
+    def _end_excess(self, states: Floats) -> Floats:
+        objective, p = self.costing.objective, self.belief.p
+        if not objective.release or not objective.end_state:
+            return np.zeros(states.shape[1:])
+        x = states[: self.costing.system.x.numel()].reshape(-1, states[0].size)
+        p = np.repeat(p, states.shape[2], axis=1) if p.shape[1] > 1 else p
+        last = (self.horizon.inputs[:, -1:], self.horizon.end)
+        return objective.release.excess(objective.end_state, x, p, *last).reshape(states.shape[1:])
 
     @cached_property
     def least_remaining(self) -> list[Floats]:
@@ -201,7 +229,8 @@ class Problem:
             floors.append([ranges[i][0] for i in range(3)])
         daily, per_move, terminal = np.array(floors).T
         with np.errstate(invalid="ignore"):
-            per_level = np.diff(horizon.effects, append=horizon.end)[:, None] * daily + per_move
-            per_level[-1] += terminal
+            per_level = np.diff(horizon.effects, append=self._lifted)[:, None] * daily + per_move
+            after = horizon.end - self._lifted
+            per_level[-1] += after * daily[0] + terminal[0] if after else terminal
         rest = self.allowed.least_cost(np.where(np.isnan(per_level), -np.inf, per_level))
         return [np.where(np.isnan(floor), -np.inf, floor) for floor in rest]

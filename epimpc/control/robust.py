@@ -7,6 +7,7 @@ from epimpc.control.problem import Belief, mean, worst
 from epimpc.model.system import System
 from epimpc.scenario.load import amend
 from epimpc.scenario.policy_spec import Policy
+from epimpc.scenario.spec import Scenario
 
 
 def belief_of(system: System, policy: Policy, x: Floats) -> Belief:
@@ -17,10 +18,14 @@ def belief_of(system: System, policy: Policy, x: Floats) -> Belief:
     return Belief(x, p, cost=mean if policy.robust.judge == "mean" else worst)
 
 
+def with_set(scenario: Scenario, name: str) -> Scenario:
+    written = scenario.source.part("policy").part("robust").part("sets").part(name)
+    return amend(scenario, written.under("parameters"))
+
+
 def _numbers(system: System, name: str) -> Floats:
     scenario = system.scenario
-    written = scenario.source.part("policy").part("robust").part("sets").part(name)
-    member = System(amend(scenario, written.under("parameters")))
+    member = System(with_set(scenario, name))
     same_slots = [slot.key for slot in member.slots] == [slot.key for slot in system.slots]
     formulas = {k: v for k, v in member.scenario.parameters.items() if isinstance(v, str)}
     own = {**system.model.parameters, **scenario.parameters}

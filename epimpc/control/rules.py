@@ -90,7 +90,7 @@ class Rulebook:
         if self._rules.max_days is None:
             return []
         calendar = self._calendar
-        unused = calendar.start(calendar.count) - calendar.length
+        unused = calendar.start(calendar.count) - calendar.stop
         viable = [self._days_left + unused >= 0]
         for _ in range(calendar.count - 1):
             goes_on = viable[-1][self._step].any(axis=1)[self._fresh]
@@ -145,7 +145,7 @@ def rulebook(
         else:
             rules = without
     held = ", and the last move held" if calendar.moves and calendar.loop == "open" else ""
-    hint = f"That is over {calendar.length - calendar.start(0)} days, with a decision every "
+    hint = f"That is over {calendar.stop - calendar.start(0)} days, with a decision every "
     message = f"no plan can meet {' together with '.join(guilty)}"
     raise scenario.error(
         (*_KEY, guilty[0].split(":")[0]), message, f"{hint}{calendar.every}{held}."

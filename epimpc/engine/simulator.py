@@ -58,10 +58,17 @@ class Simulator:
     ) -> tuple[dict[str, Floats], Accuracy]:
         """Each quantity on days 0 to `days`, for one column of numbers: by default the nominal."""
         p = self.system.slots.nominal if p is None else p
+        states, accuracy = self.path(timeline, days, p, at_least)
+        return self.columns(states, p, timeline), accuracy
+
+    def path(
+        self, timeline: Timeline, days: int, p: Floats | None = None, at_least: int = 1
+    ) -> tuple[Floats, Accuracy]:
+        """Likewise, the state on each day: day, row."""
+        p = self.system.slots.nominal if p is None else p
         x, segments = self.start(p, timeline), Segments.of_days(timeline.between(0, days))
         accuracy = self.chooser.choose(x, p, segments, at_least)
-        states = self.states(x, p, segments, accuracy.steps)
-        return self.columns(states[:, :, 0], p, timeline), accuracy
+        return self.states(x, p, segments, accuracy.steps)[:, :, 0], accuracy
 
     def columns(self, states: Floats, p: Floats, timeline: Timeline) -> dict[str, Floats]:
         """Each quantity along one run, from its state on each day."""

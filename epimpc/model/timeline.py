@@ -24,6 +24,8 @@ class Timeline:
     """The level that has been enacted, counted from 0; it takes effect `latency` days later."""
     since: int = 0
     """The day on which the level of day 0 was enacted, if that was earlier."""
+    until: int | None = None
+    """The day on which decisions end, and all measures are lifted."""
 
     @property
     def levels(self) -> Ints:
@@ -46,6 +48,9 @@ class Timeline:
         for control, value in zip(measures.controls, controls, strict=True):
             inputs[measures.source_row[control.parameter], effect] = FROM_CONTROL
             inputs[control.row, effect] = value
+        if self.until is not None:
+            enacted[self.until :] = 0
+            lift(measures, inputs[:, self.until + self.latency :])
         return replace(self, inputs=inputs, enacted=enacted)
 
     def stay_before(self, day: int) -> tuple[int, int]:
@@ -53,6 +58,12 @@ class Timeline:
         level = int(self.enacted[max(day - 1, 0)])
         others = np.flatnonzero(self.enacted[:day] != level)
         return level, day - (int(others[-1]) + 1 if len(others) else self.since)
+
+
+def lift(measures: Measures, inputs: Floats) -> None:
+    """Turn inputs into those of no measures: the first level, and no control in force."""
+    inputs[LEVEL] = 1
+    inputs[[row for name, row in measures.source_row.items() if name in measures.governed]] = 0
 
 
 def scheduled(system: System, days: int, entries: Entries | None = None) -> Timeline:

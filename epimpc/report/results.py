@@ -1,5 +1,6 @@
 """What a run found, ready to be shown or written."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -51,8 +52,8 @@ class Results:
     audit: Audit | None = None
     warnings: list[str] = field(default_factory=list)
     data_hashes: dict[str, str] = field(default_factory=dict)
-    more_files: dict[str, bytes] = field(default_factory=dict)
-    """Further files for the result folder, by name."""
+    more_files: dict[str, bytes | Callable[[], bytes]] = field(default_factory=dict)
+    """Further files for the result folder, by name: the content, or a function that makes it."""
     more_summary: dict[str, Any] = field(default_factory=dict)
     """Further entries for summary.json."""
     more_findings: list[tuple[str, str]] = field(default_factory=list)

@@ -53,7 +53,9 @@ def findings(results: Results) -> list[tuple[str, str]]:
     """A heading and a sentence for each thing that happened."""
     lines = []
     for watched in results.watched:
-        if watched.capacity or watched is results.watched[0]:
+        if not watched.capacity and not results.scenario.model.compartments:
+            lines.append((watched.label, f"ends at {number(results.series[watched.column][-1])}"))
+        elif watched.capacity or watched is results.watched[0]:
             lines.append((watched.label, _peak(results, watched) + _days_over(results, watched)))
     if results.deaths:
         deaths = number(results.series[results.deaths][-1])
@@ -61,9 +63,15 @@ def findings(results: Results) -> list[tuple[str, str]]:
     if results.bands:
         lines.append((count(results.bands.draws, "draw"), _spread(results)))
     if any(results.levels):
-        days = ", ".join(f"{k} {n:,}" for k, n in results.days_per_level.items() if n)
+        days = ", ".join(f"{k}: {n:,}" for k, n in results.days_per_level.items() if n)
         lines.append(("Days per level", days))
-    if results.outcome and (measures := measures_of(results)) and not results.controls:
+    is_epidemic = bool(results.scenario.model.compartments)
+    if (
+        results.outcome
+        and is_epidemic
+        and not results.controls
+        and (measures := measures_of(results))
+    ):
         first = f"day {measures['first_day']} ({long_date(results.dates[measures['first_day']])})"
         lines.append(("Measures", f"from {first}, for {count(measures['days'], 'day')} in all"))
     lines += results.more_findings
@@ -92,9 +100,8 @@ def _peak(results: Results, watched: Watched) -> str:
     sign = -1 if watched.is_floor else 1
     day = int(np.nan_to_num(sign * values, nan=-np.inf).argmax())
     kind = "lowest at" if watched.is_floor else "peak of"
-    if day == len(values) - 1 and not watched.is_floor:
-        kind = "still rising at"
-    text = f"{kind} {number(values[day])} on {long_date(results.dates[day])}"
+    last = " (the last day)" if day == len(values) - 1 else ""
+    text = f"{kind} {number(values[day])} on {long_date(results.dates[day])}{last}"
     if not watched.capacity:
         return text
     limit = results.series[watched.capacity][day]

@@ -136,6 +136,7 @@ class Policy(Costs, Roles):
 
     objective: Text = Field("custom", description="A named objective, or `custom`.")
     from_: When | None = Field(None, alias="from", description="The first decision; `start`.")
+    until: When | None = Field(None, description="The day on which all measures are lifted.")
     every: Days = Field(7, description="Days between decisions.")
     horizon: Days | None = Field(None, description="Days predicted from each decision.")
     moves: Spans | None = Field(
@@ -151,6 +152,12 @@ class Policy(Costs, Roles):
     ] = Field("ga", description="How to search.")
     prove: bool = Field(True, description="After the GA, try to prove a discrete plan best.")
     search: Search = Field(default_factory=Search, description="The budgets of a solve.")
+    safe_release: (
+        Annotated[
+            Literal["terminal", "quasi_terminal"], one_of("end state", "terminal", "quasi_terminal")
+        ]
+        | None
+    ) = Field(None, description="A plan must end where it is safe to end all measures.")
     robust: Robust | None = Field(None, description="Plan against several parameter sets.")
 
     @model_validator(mode="after")
@@ -183,6 +190,7 @@ class Compliance(Spec):
 class PlantSpec(Spec):
     """How the world differs from the controller's model."""
 
+    follows: Text | None = Field(None, description="The one of `policy.robust.sets` that is true.")
     parameters: dict[str, Value] = Field({}, description="The world's own parameters.")
     initial: dict[str, Value] = Field({}, description="The world's own initial values.")
     levels: dict[str, dict[str, Value]] = Field({}, description="What levels really do.")

@@ -18,15 +18,18 @@ def check_references(scenario: Scenario) -> None:
         key = ("grid",) if scenario.grid else ("levels", name)
         check_parameters(scenario, key, level, also=["cost"])
     check_schedule(scenario, ("schedule",), scenario.schedule)
+    sets = scenario.policy.robust.sets if scenario.policy and scenario.policy.robust else {}
     if plant := scenario.plant:
+        if plant.follows is not None and plant.follows not in sets:
+            hint = suggest(plant.follows, sets, "The sets in policy.robust.sets")
+            raise scenario.error(("plant", "follows"), f"unknown set {quote(plant.follows)}", hint)
         check_parameters(scenario, ("plant", "parameters"), plant.parameters)
         check_initial(scenario, ("plant", "initial"), plant.initial)
         for name, level in plant.levels.items():
             check_level(scenario, ("plant", "levels", name), name)
             check_parameters(scenario, ("plant", "levels", name), level)
-    if scenario.policy and scenario.policy.robust:
-        for name, values in scenario.policy.robust.sets.items():
-            check_parameters(scenario, ("policy", "robust", "sets", name), values)
+    for name, values in sets.items():
+        check_parameters(scenario, ("policy", "robust", "sets", name), values)
 
 
 def check_schedule(scenario: Scenario, key: Key, schedule: dict[str, Entry]) -> None:

@@ -93,6 +93,7 @@ class Scenario(Roles):
     policy: Policy | None = Field(None, description="What to optimise.")
     compliance: Compliance | None = Field(None, description="How far people follow the measures.")
     plant: PlantSpec | None = Field(None, description="How the world differs from the model.")
+    safe_release: bool = Field(False, description="Report when all measures could safely end.")
     draws: Annotated[Integer, Field(ge=0), within(ceilings.DRAWS)] = Field(
         0, description="The size of the Monte Carlo."
     )

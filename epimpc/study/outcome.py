@@ -12,6 +12,7 @@ from epimpc.model.measures import FROM_CONTROL
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.report.results import BAND, Results, Watched
 from epimpc.scenario.spec import Scenario
+from epimpc.study.release import add_release
 from epimpc.study.setup import Setup, set_up
 
 
@@ -37,13 +38,14 @@ def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Resul
         outcome = control(setup.controller, simulator)
         judged, steps = audit(setup.judge, outcome), outcome.steps
         timeline = with_compliance(world, outcome.timeline)
-        series = simulator.columns(outcome.states, world.slots.nominal, timeline)
+        states = outcome.states
         warnings += outcome.warnings
     else:
         timeline = with_compliance(world, scheduled(world, days))
-        series, accuracy = simulator.run(timeline, days)
+        states, accuracy = simulator.path(timeline, days)
         steps = accuracy.steps
         warnings += accuracy.warnings
+    series = simulator.columns(states, world.slots.nominal, timeline)
     if scenario.draws:
         draws, redrawn = draw(world, scenario.draws, scenario.seed)
         bands, accuracy = simulator.bands(timeline, days, draws, probabilities, steps)
@@ -54,7 +56,7 @@ def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Resul
         # Under partial compliance the model sees less than was decided; the column is the decision.
         in_control = inputs[world.measures.source_row[each.parameter]] == FROM_CONTROL
         series[each.name] = np.where(in_control, inputs[each.row], series[each.name])
-    return Results(
+    results = Results(
         _resolved(scenario, setup),
         series,
         *_level_names(setup, timeline, in_control),
@@ -69,6 +71,9 @@ def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Resul
         data_hashes=dict(scenario.source.hashes),
         warnings=list(dict.fromkeys(warnings + _undefined(scenario, series))),
     )
+    if setup.release:
+        add_release(results, setup.release, states, inputs)
+    return results
 
 
 def _level_names(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from epimpc.control.controller import Controller
 from epimpc.control.plant import world_of
+from epimpc.control.release import Release
 from epimpc.control.robust import belief_of
 from epimpc.model.draws import is_uncertain
 from epimpc.model.faults import check_initial
@@ -23,6 +24,7 @@ class Setup:
     judge: Controller | None
     """The same policy on the plant's system, by which the outcome is costed."""
     watchlist: Watchlist
+    release: Release | None
     warnings: list[str]
 
 
@@ -40,7 +42,10 @@ def set_up(scenario: Scenario) -> Setup:
         belief_of(system, scenario.policy, system.slots.nominal)
         warnings += controller.warnings
     limits = judge.objective.limits if judge else []
-    return Setup(world, controller, judge, watchlist(world, limits), warnings)
+    release = judge.objective.release if judge else None
+    if scenario.safe_release and not release:
+        release = Release(world, ("safe_release",))
+    return Setup(world, controller, judge, watchlist(world, limits), release, warnings)
 
 
 def _warnings(system: System) -> list[str]:

@@ -4,62 +4,133 @@ Plans that reach nearly the same state have nearly the same future, so only the 
 kept. That is dynamic programming on a grid that follows the states that can be reached.
 """
 
+from collections.abc import Callable
+from itertools import cycle, islice
+
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
 from epimpc.control.problem import Problem
 from epimpc.control.solvers.frontier import Frontier
+from epimpc.control.solvers.local_search import improve_levels
 from epimpc.control.solvers.solution import Solution, sample_moves
+
+Thinning = Callable[[Floats, Ints, int], Ints]
+"""From states and nodes, best first, and the depth: the positions of the plans to keep."""
 
 _FINEST_CELL = 1 / 256
 _MOST_VALUES = 20_000_000
+# How close to the best plan's path the grid is finest, as a share of the spread of all paths.
+_FOCUS = (0.03, 0.01, 0.1, 0.003)
+_MOST_PASSES = 16
 
 
 def beam_search(problem: Problem, best: Solution, width: int) -> Solution:
     """A narrow pass finds a plan, whose cost then keeps a wide pass to the states that matter."""
-    moves = sample_moves(problem)
-    width = min(width, max(_MOST_VALUES // (len(moves) * problem.root.size), 1))
     for each in (width // 4, width):
-        if each:
-            best = best.or_better(_one_pass(problem, moves, best, each))
+        if each := _affordable(problem, each):
+            best = best.or_better(_one_pass(problem, best, each, _broadly(each)))
     return best
 
 
-def _one_pass(problem: Problem, moves: Floats, best: Solution, width: int) -> Solution | None:
-    frontier, cell = Frontier.at_root(problem), _FINEST_CELL
-    rows = problem.costing.system.x.numel()
-    mixers = np.random.default_rng(0).integers(1, 2**62, rows + 1)
-    for _ in range(problem.moves):
+def search_nearby(
+    problem: Problem, best: Solution, width: int, random: np.random.Generator
+) -> Solution:
+    """Passes on a grid that is fine near the best plan's path, until they stop helping.
+
+    Where a plan must save something for later, such as susceptibles, a coarse grid keeps the plans
+    that spend it. On the Belgian plan with 5,000 beds, the broad passes alone end 90 % too high.
+    """
+    width, failures = _affordable(problem, width * 5 // 2), 0
+    if not width or problem.levels == 1 or not np.isfinite(best.cost):
+        return best
+    for focus in islice(cycle(_FOCUS), _MOST_PASSES):
+        found = _one_pass(problem, best, width, _near(problem, best, width, focus, random))
+        failures = 0 if found and found.beats(best, by=1e-4) else failures + 1
+        if found:
+            best = improve_levels(problem, found, random)
+        if failures == len(_FOCUS):
+            break
+    return best
+
+
+def _affordable(problem: Problem, width: int) -> int:
+    return min(width, max(_MOST_VALUES // (len(sample_moves(problem)) * problem.root.size), 1))
+
+
+def _one_pass(problem: Problem, best: Solution, width: int, thin: Thinning) -> Solution | None:
+    """A plan that beats `best`, if the beam finds one."""
+    frontier, moves = Frontier.at_root(problem), sample_moves(problem)
+    for depth in range(problem.moves):
         frontier = frontier.children(problem, moves)
         order = frontier.order()
         order = order[frontier.could_beat(best)[order]]
         if not len(order):
             return None
-        if len(order) > width and frontier.depth < problem.moves:
-            places = _places(frontier.states[:rows, :, order].mean(axis=1))
-            nodes = frontier.nodes[order]
-            # Half the beam goes to the cheapest plans, and half to covering all that is reached:
-            # a plan that is cheap so far may be about to pay for it.
-            cheapest = _one_per_cell(places, nodes, _FINEST_CELL, mixers)[: max(width // 2, 1)]
-            cell = max(cell / 1.3, _FINEST_CELL)
-            while (
-                len(spread := _one_per_cell(places, nodes, cell, mixers)) > width / 2 and cell < 1
-            ):
-                cell *= 1.3
-            order = order[np.union1d(cheapest, spread[:width])]
+        if len(order) > width and depth < problem.moves - 1:
+            states = frontier.states[: problem.costing.system.x.numel(), :, order].mean(axis=1)
+            order = order[thin(states, frontier.nodes[order], depth)]
         frontier = frontier.take(order)
     return frontier.best(moves)
 
 
-def _places(states: Floats) -> Floats:
-    """Each row on a log-like scale from 0 to 1, since epidemics move by factors."""
-    size = np.abs(states).max(axis=1, keepdims=True)
-    places = np.arcsinh(states / (1e-4 * size + 1e-300))
-    places -= places.min(axis=1, keepdims=True)
-    return places / (places.max(axis=1, keepdims=True) * (1 + 1e-9) + 1e-12)
+def _broadly(width: int) -> Thinning:
+    """Half the beam goes to the cheapest plans, and half to covering all that is reached, since a
+    plan that is cheap so far may be about to pay for it.
+    """
+    half = max(width // 2, 1)
+    grid = _Grid(half)
+
+    def thin(states: Floats, nodes: Ints, depth: int) -> Ints:
+        places = _log_like(states, states)
+        places -= places.min(axis=1, keepdims=True)
+        places /= places.max(axis=1, keepdims=True) * (1 + 1e-9) + 1e-12
+        cheapest = _one_per_cell(places, nodes, _FINEST_CELL)[:half]
+        return np.union1d(cheapest, grid.cover(places, nodes))
+
+    return thin
 
 
-def _one_per_cell(places: Floats, nodes: Ints, cell: float, mixers: Ints) -> Ints:
+def _near(
+    problem: Problem, best: Solution, width: int, focus: float, random: np.random.Generator
+) -> Thinning:
+    grid, path = _Grid(width), [problem.root]
+    for move in range(problem.moves):
+        path.append(problem.advance(path[-1], move, best.plan[None, move : move + 1])[0])
+
+    def thin(states: Floats, nodes: Ints, depth: int) -> Ints:
+        centre = path[depth + 1][: len(states)].mean(axis=1)
+        away = _log_like(states, states) - _log_like(centre, states)
+        away /= np.abs(away).max(axis=1, keepdims=True) + 1e-12
+        places = np.arcsinh(away / focus) / np.arcsinh(1 / focus)
+        return grid.cover(places + 1 + random.random((len(states), 1)), nodes)
+
+    return thin
+
+
+def _log_like(values: Floats, among: Floats) -> Floats:
+    """Epidemics move by factors; but a state may be zero, or negative."""
+    return np.arcsinh(values / (1e-4 * np.abs(among).max(axis=1, keepdims=True) + 1e-300))
+
+
+class _Grid:
+    """Cells just large enough that there are no more than `width` of them in use."""
+
+    def __init__(self, width: int) -> None:
+        self._width, self._cell = width, _FINEST_CELL
+
+    def cover(self, places: Floats, nodes: Ints) -> Ints:
+        self._cell = max(self._cell / 1.3, _FINEST_CELL / 4)
+        while (
+            len(kept := _one_per_cell(places, nodes, self._cell)) > self._width and self._cell < 2
+        ):
+            self._cell *= 1.3
+        return kept[: 2 * self._width]
+
+
+def _one_per_cell(places: Floats, nodes: Ints, cell: float) -> Ints:
     """The first plan in each cell of a grid, and at each node of the rules, in their order."""
-    keys = mixers[1:] @ (places / cell).astype(np.int64) + mixers[0] * nodes
+    # Powers of a large odd number, wrapping round, hash a cell's coordinates.
+    mixers = np.cumprod(np.full(len(places), 6364136223846793005))
+    keys = mixers @ (places / cell).astype(np.int64) + nodes
     return np.sort(np.unique(keys, return_index=True)[1])

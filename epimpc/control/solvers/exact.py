@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from epimpc.control.problem import Problem
-from epimpc.control.solvers.beam import beam_search
+from epimpc.control.solvers.beam import beam_search, search_nearby
 from epimpc.control.solvers.frontier import Frontier
 from epimpc.control.solvers.local_search import improve_levels
 from epimpc.control.solvers.solution import (
+    Effort,
     Request,
     Solution,
     Status,
@@ -23,16 +24,22 @@ from epimpc.control.solvers.solution import (
 
 FEW_PLANS = 1_000
 """Up to this many, the tree alone is quicker than any search for a good plan to prune it with."""
-_NODES = 10_000_000
+USUAL_NODES = 200_000
+_NODES = {Effort.FULL: 20_000_000, Effort.WEEKLY: 1_000_000, Effort.QUICK: USUAL_NODES}
 _BATCH = 8_192
 
 
 def solve(problem: Problem, request: Request) -> Solution:
+    search, random = request.search, np.random.default_rng(request.seed)
+    nodes = search.nodes or _NODES[request.effort]
     best = try_plans(problem, obvious_plans(problem, request))
     if problem.allowed.count > FEW_PLANS:
-        best = beam_search(problem, best, request.search.beam)
-        best = improve_levels(problem, best, np.random.default_rng(request.seed))
-    best = prove(problem, best, request.search.nodes or _NODES, request.search.memory_mb)
+        best = improve_levels(problem, beam_search(problem, best, search.beam), random)
+    best = prove(problem, best, min(nodes, USUAL_NODES), search.memory_mb)
+    if best.claim != Status.OPTIMAL and nodes > USUAL_NODES:
+        # A large tree: every bit off the best plan's cost is worth many nodes.
+        best = search_nearby(problem, best, search.beam, random)
+        best = prove(problem, best, nodes, search.memory_mb)
     if best.claim == Status.OPTIMAL:
         return best
     note = "The proof was not finished within policy.search.nodes and memory_mb"

@@ -8,6 +8,7 @@ continuous moves a Nelder-Mead polish. A plan of levels alone is then put to the
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from deap import base, tools
@@ -15,12 +16,18 @@ from deap import base, tools
 from epimpc.arrays import Floats
 from epimpc.control.problem import Problem
 from epimpc.control.solvers import exact
-from epimpc.control.solvers.beam import beam_search
+from epimpc.control.solvers.beam import beam_search, search_nearby
 from epimpc.control.solvers.local_search import improve_levels
-from epimpc.control.solvers.solution import Request, Solution, Status, obvious_plans, try_plans
+from epimpc.control.solvers.solution import (
+    Effort,
+    Request,
+    Solution,
+    Status,
+    obvious_plans,
+    try_plans,
+)
 from epimpc.scenario.policy_spec import Search
 
-_PROOF_NODES = 200_000
 _CROSSOVER, _MUTATION, _ELITE, _TOURNAMENT = 0.7, 0.7, 2, 3
 _PROGRESS = 1e-4
 
@@ -40,7 +47,9 @@ class Individual(list[float]):
 def solve(problem: Problem, request: Request) -> Solution:
     search, numbers = request.search, np.random.default_rng(request.seed)
     proves = request.prove and not problem.controls
-    budget = (search.nodes or _PROOF_NODES, search.memory_mb)
+    if is_quick := request.effort is Effort.QUICK:
+        search = search.model_copy(update={"beam": 0, "patience": -(-search.patience // 5)})
+    budget = (search.nodes or exact.USUAL_NODES // (20 if is_quick else 1), search.memory_mb)
     first = obvious_plans(problem, request)
     best = try_plans(problem, first)
     if proves and problem.allowed.count <= exact.FEW_PLANS:
@@ -53,10 +62,24 @@ def solve(problem: Problem, request: Request) -> Solution:
     if evolved.beats(best):
         best = improve_levels(problem, evolved, numbers)
     if problem.controls:
-        from epimpc.control.solvers.nelder_mead import polish
+        best = _polished(problem, best, numbers)
+    if proves:
+        best = exact.prove(problem, best, *budget)
+    if request.effort is Effort.FULL and best.claim != Status.OPTIMAL:
+        nearby = search_nearby(problem, best, search.beam, numbers)
+        if nearby.beats(best):
+            best = exact.prove(problem, nearby, *budget) if proves else nearby
+            best = _polished(problem, best, numbers) if problem.controls else best
+    return best
 
-        best = improve_levels(problem, polish(problem, best), numbers)
-    return exact.prove(problem, best, *budget) if proves else best
+
+def _polished(problem: Problem, best: Solution, numbers: np.random.Generator) -> Solution:
+    """A simplex stalls among dozens of values or along a limit, where a gradient goes on."""
+    from epimpc.control.solvers.nelder_mead import polish
+    from epimpc.control.solvers.single_shooting import refine
+
+    best = replace(refine(problem, polish(problem, best)), claim=Status.FEASIBLE, note="")
+    return improve_levels(problem, best, numbers)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from epimpc.control.solvers.solution import Solution, try_plans
 _ROUNDS = 50
 _FARTHEST_SWAP = 8
 _MOST_GENES = 1_000_000
+_EITHER_WAY = np.array([-1, 1])
 
 
 def improve_levels(problem: Problem, best: Solution, random: np.random.Generator) -> Solution:
@@ -26,10 +27,10 @@ def improve_levels(problem: Problem, best: Solution, random: np.random.Generator
 
 
 def _neighbours(plan: Ints, levels: int, random: np.random.Generator) -> Floats:
-    """Change one move or one stretch, swap two moves, or shift all after a move by one."""
+    """Change one move or one stretch, swap or trade two, or shift all after a move by one."""
     moves = len(plan)
     at = np.arange(moves)
-    most = max(_MOST_GENES // moves // 5, 1)
+    most = max(_MOST_GENES // moves // 6, 1)
 
     def some(*grids: Ints) -> list[Ints]:
         flat = [grid.ravel() for grid in np.broadcast_arrays(*grids)]
@@ -44,11 +45,16 @@ def _neighbours(plan: Ints, levels: int, random: np.random.Generator) -> Floats:
     first, gap = some(at[:, None], np.arange(1, _FARTHEST_SWAP + 1))
     second = np.minimum(first + gap, moves - 1)
     swapped = plan[np.where(at == first, second, np.where(at == second, first, at))]
-    move, shift = some(at[:, None], np.array([-1, 1]))
+    # Under a limit, one move can often be eased only if a near one is tightened.
+    first, gap, way = some(
+        at[:, None, None], np.arange(1, _FARTHEST_SWAP + 1)[:, None], _EITHER_WAY
+    )
+    traded = np.clip(plan + way * (at == first) - way * (at == first + gap), 0, levels - 1)
+    move, shift = some(at[:, None], _EITHER_WAY)
     shifted = plan[np.clip(at + shift * (at >= move), 0, moves - 1)]
     # A stretch slides by one when the shift stops at its far end.
-    which, shift = some(np.arange(stretch[-1] + 1)[:, None], np.array([-1, 1]))
+    which, shift = some(np.arange(stretch[-1] + 1)[:, None], _EITHER_WAY)
     source = np.clip(at + shift, 0, moves - 1)
     slid = np.where((stretch == which) | (stretch[source] == which), plan[source], plan)
-    found = np.concatenate([changed, replaced, swapped, shifted, slid])
+    found = np.concatenate([changed, replaced, swapped, traded, shifted, slid])
     return found[(found != plan).any(axis=1)]

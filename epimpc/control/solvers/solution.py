@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, StrEnum
 
 import numpy as np
 
@@ -20,6 +20,14 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
 
 
+class Effort(Enum):
+    """A loop that solves often can spend less on each solve, since the last plan is near."""
+
+    FULL = "a first solve that plans the whole run"
+    WEEKLY = "one solve in each week of a closed loop"
+    QUICK = "the solves between those"
+
+
 @dataclass(frozen=True)
 class Request:
     search: Search
@@ -27,6 +35,7 @@ class Request:
     seed: int
     last_plan: Floats | None = None
     """The previous solve's plan, moved on to this one's moves."""
+    effort: Effort = Effort.FULL
 
 
 @dataclass(frozen=True)
