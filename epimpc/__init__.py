@@ -9,6 +9,10 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "run": "epimpc.study.run",
     "calibrate": "epimpc.study.calibrate",
+    "run_batch": "epimpc.study.batch",
+    "sweep": "epimpc.study.sweep",
+    "compare": "epimpc.study.compare",
+    "pareto": "epimpc.study.pareto",
     "load": "epimpc.scenario.load",
     "InputError": "epimpc.errors",
 }

@@ -1,18 +1,13 @@
 """Failures as a message on standard error and an exit code, never a traceback."""
 
-import os
-import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from epimpc.errors import EpimpcError
+from epimpc.cli.terminal import printable
+from epimpc.report.signals import Stopped, stop_on_signals
 
 _EXIT_CODES_WORST_FIRST = (1, 2, 3, 0)
-
-
-class Stopped(BaseException):
-    """Ctrl-C or a kill. Typer would turn a KeyboardInterrupt into an exit code of its own."""
 
 
 def worst_exit_code(codes: list[int]) -> int:
@@ -21,28 +16,28 @@ def worst_exit_code(codes: list[int]) -> int:
 
 def report(error: Exception) -> int:
     """Print an error, and give its exit code."""
-    if os.environ.get("EPIMPC_DEBUG") and not isinstance(error, EpimpcError):
-        raise error
-    if isinstance(error, MemoryError):
-        error = EpimpcError("out of memory", "Try fewer draws or days.")
-    elif not isinstance(error, EpimpcError):
-        hint = "This is a fault in epimpc. Set EPIMPC_DEBUG=1 to see where, and please report it."
-        error = EpimpcError(f"{type(error).__name__}: {error}", hint)
-    print(error, file=sys.stderr)
+    from epimpc.study.workers import explained
+
+    error = explained(error)
+    _say(printable(str(error)))
     return error.exit_code
 
 
 @contextmanager
 def reported() -> Iterator[None]:
-    def stop(number: int, frame: object) -> None:
-        raise Stopped
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
+    stop_on_signals()
     try:
-        yield
-    except Stopped:
-        print("Interrupted. Results that were already written are whole.", file=sys.stderr)
+        try:
+            yield
+        except Exception as error:
+            sys.exit(report(error))
+    except Stopped as stopped:
+        notes = getattr(stopped, "__notes__", [])
+        _say(" ".join(["Interrupted. Results that were already written are whole.", *notes]))
         sys.exit(1)
-    except Exception as error:
-        sys.exit(report(error))
+
+
+def _say(text: str) -> None:
+    """The terminal may be gone, or the log on a full disk: the exit code must still be right."""
+    with suppress(OSError):
+        print(text, file=sys.stderr)

@@ -1,11 +1,13 @@
 """What people see: progress and warnings on standard error, findings on standard output."""
 
+import json
 import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 from epimpc import progress
 
@@ -52,24 +54,45 @@ def _lines(label: str, total: float | None) -> Iterator[progress.Advance]:
         yield advance
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str], prefix: str = "Warning: ") -> None:
     for warning in warnings:
-        print(_printable(f"Warning: {warning}"), file=sys.stderr)
+        print(printable(prefix + warning), file=sys.stderr)
 
 
 def show(title: str, lines: Sequence[tuple[str, str]]) -> None:
     """A title, then headings with their sentences beside them, wrapped only in a terminal."""
-    print(_printable(title))
+    print(printable(title))
     indent = min(max((len(heading) for heading, _ in lines), default=0), 30) + 4
     width = max(shutil.get_terminal_size().columns, indent + 30)
     for heading, text in lines:
-        line = _printable(f"  {heading:{indent - 4}}  {text}")
+        line = printable(f"  {heading:{indent - 4}}  {text}")
         if sys.stdout.isatty():
             unbroken = {"break_long_words": False, "break_on_hyphens": False}
             line = textwrap.fill(line, width, subsequent_indent=" " * indent, **unbroken)  # type: ignore[arg-type]
         print(line)
 
 
-def _printable(text: str) -> str:
+def table(columns: Mapping[str, Sequence[Any]]) -> None:
+    """Columns under their names, with numbers to the right. A row is one line, for grep."""
+    from epimpc.report.wording import number
+
+    padded = []
+    for name, values in columns.items():
+        is_numeric = any(isinstance(value, int | float) for value in values)
+        texts = ("" if v is None else number(v) if isinstance(v, float) else v for v in values)
+        cells = [printable(" ".join(str(text).split())) for text in (name, *texts)]
+        width = max(map(len, cells))
+        padded.append([cell.rjust(width) if is_numeric else cell.ljust(width) for cell in cells])
+    for row in zip(*padded, strict=True):
+        print("  ".join(row).rstrip())
+
+
+def print_json(value: Any) -> None:
+    """In ASCII if the terminal's encoding is not UTF-8, so that it is valid JSON in any."""
+    is_unicode = (sys.stdout.encoding or "").lower().replace("-", "") == "utf8"
+    print(json.dumps(value, indent=2, ensure_ascii=not is_unicode))
+
+
+def printable(text: str) -> str:
     """Users' text cannot send escape codes to the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)

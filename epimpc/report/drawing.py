@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib import dates as mdates
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -63,6 +64,12 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
 
 
+def shade(level: float, levels: int) -> tuple[str, str]:
+    """The colour of a level counted from 0, darker where it is stricter, and that of text on it."""
+    share = level / max(levels - 1, 1)
+    return to_hex(mpl.colormaps["YlGnBu"](0.1 + 0.82 * share)), "white" if share > 0.5 else "black"
+
+
 class Page:
     """Add panels from the top down, draw in them, then take the PNG."""
 
@@ -73,6 +80,8 @@ class Page:
         self._subtitle = textwrap.wrap(subtitle, 125, max_lines=3)
         self._panels: list[tuple[Axes, str, float]] = []
         self._handles: dict[Axes, list[Any]] = {}
+        self._spaces: dict[Axes, float] = {}
+        self._section = 0
 
     def panel(self, heading: str, height: float) -> Axes:
         axes = self.figure.add_axes((0, 0, 1, 1))
@@ -83,10 +92,20 @@ class Page:
         self._panels.append((axes, shorten(heading, 100), height))
         return axes
 
-    def strip(self, dates: Sequence[date], levels: Sequence[str], names: Sequence[str]) -> None:
+    def section(self, inches: float) -> None:
+        """Start panels with another axis, leaving room under the last one for its labels."""
+        self._spaces[self._panels[-1][0]], self._section = inches, len(self._panels)
+
+    def strip(
+        self,
+        dates: Sequence[date],
+        levels: Sequence[str],
+        names: Sequence[str],
+        heading: str = "Level",
+        days_shown: int | None = None,
+    ) -> None:
         """The level on each day as a band of colour, darker where it is stricter."""
-        axes = self.panel("Level", 0.36)
-        shades = mpl.colormaps["YlGnBu"](np.linspace(0.1, 0.92, max(len(names), 2)))
+        axes = self.panel(heading, 0.36)
         days, at = days_of(dates), 0
         spans: dict[str, list[tuple[float, int]]] = {}
         for name, run in groupby(levels[:-1]):
@@ -94,27 +113,28 @@ class Page:
             spans.setdefault(name, []).append((days[at], length))
             at += length
         self._handles[axes] = []
+        letters_per_day = (WIDTH - LEFT - RIGHT) * _LETTERS_PER_INCH / (days_shown or at or 1)
         for index, name in enumerate(names):
             if name not in spans:
                 continue
-            axes.broken_barh(spans[name], (0, 1), color=shades[index], linewidth=0)
-            self._handles[axes].append(Patch(color=shades[index], label=name))
-            ink = "white" if index > (len(names) - 1) / 2 else "black"
+            colour, ink = shade(index, len(names))
+            axes.broken_barh(spans[name], (0, 1), color=colour, linewidth=0)
+            self._handles[axes].append(Patch(color=colour, label=name))
             for first, length in spans[name]:
-                if length / at * (WIDTH - LEFT - RIGHT) * _LETTERS_PER_INCH > len(name) + 1.5:
+                if length * letters_per_day > len(name) + 1.5:
                     place = (first + length / 2, 0.47)
                     axes.text(*place, name, ha="center", va="center", size=8.5, color=ink)
         axes.set(ylim=(0, 1), yticks=[])
         axes.spines["left"].set_visible(False)
 
     def date_axis(self, first: date, last: date) -> None:
-        """One range of dates for all panels, written under the last."""
+        """One range of dates for all panels of a section, written under the last."""
         locator = mdates.AutoDateLocator(minticks=4, maxticks=10)
         ends = days_of([first, last])
         self._panels[-1][0].xaxis.set_major_locator(locator)
         self._panels[-1][0].set_xlim(*ends)
         ticks = [tick for tick in locator() if ends[0] <= tick <= ends[1] and tick % 1 == 0]
-        for axes, _, _ in self._panels:
+        for axes, _, _ in self._panels[self._section :]:
             axes.set(xlim=tuple(ends), xticks=[])
             axes.vlines(
                 ticks, 0, 1, "#e6e6e6", lw=0.8, zorder=0, transform=axes.get_xaxis_transform()
@@ -127,6 +147,7 @@ class Page:
         legends = [self._legend(axes, heading) for axes, heading, _ in self._panels]
         heads = [_HEADING + _GAP + _LINE * rows for _, _, rows in legends]
         total = top + sum(heads) + sum(height for _, _, height in self._panels) + bottom
+        total += sum(self._spaces.values())
         figure, left = self.figure, LEFT / WIDTH
         figure.set_size_inches(WIDTH, total)
         text = {"x": left, "va": "top"}
@@ -137,6 +158,7 @@ class Page:
             figure.text(left, 1 - (top + _HEADING + 0.04) / total, heading, weight="bold")
             top += head + height
             axes.set_position((left, 1 - top / total, 1 - left - RIGHT / WIDTH, height / total))
+            top += self._spaces.get(axes, 0)
             handles, columns, rows = legend
             if handles:
                 axes.legend(

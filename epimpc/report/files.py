@@ -6,23 +6,50 @@ from epimpc.report.folder import write_folder
 from epimpc.report.results import Results
 from epimpc.report.tables import tables_of
 from epimpc.scenario.load import as_yaml
+from epimpc.scenario.spec import Scenario
 
-ALWAYS = ("trajectory.csv", "summary.json", "scenario.yaml", "overview.png")
+ALWAYS = (
+    "trajectory.csv",
+    "watched.csv",
+    "summary.json",
+    "scenario.yaml",
+    "overview.png",
+    "report.html",
+)
+
+
+def names_for(scenario: Scenario) -> list[str]:
+    """The files that a run of it is sure to write, known before it starts."""
+    optional = {"policy.csv": scenario.policy, "bands.csv": scenario.draws}
+    return [*ALWAYS, *(name for name, is_written in optional.items() if is_written)]
 
 
 def files_of(results: Results) -> dict[str, bytes]:
     """By name, all but summary.json."""
+    from epimpc.report.html import REPORT, report_of
     from epimpc.report.overview import overview
 
-    return {
-        **tables_of(results),
-        "scenario.yaml": as_yaml(results.scenario).encode(),
-        "overview.png": overview(results),
-        **{name: f() if callable(f) else f for name, f in results.more_files.items()},
-    }
+    files = {**tables_of(results), "scenario.yaml": as_yaml(results.scenario).encode()}
+    if "overview.png" not in results.more_files:
+        files["overview.png"] = overview(results)
+    files |= {name: f() if callable(f) else f for name, f in results.more_files.items()}
+    if REPORT not in files:
+        files[REPORT] = report_of(results, files)
+    return files
+
+
+def inputs_of(scenario: Scenario) -> set[Path]:
+    """The files that it was read from, and its data."""
+    files = {Path(place.file) for place in scenario.source.places.values() if place.line}
+    return files | {path} if (path := data_path(scenario)) else files
+
+
+def data_path(scenario: Scenario) -> Path | None:
+    """The file or folder of observations that a run of it reads, if it is not a shipped one."""
+    data = scenario.calibration.data if scenario.calibration else None
+    return Path(data.path) if data and data.path else None
 
 
 def write(results: Results, folder: Path) -> None:
-    inputs = {Path(place.file) for place in results.scenario.source.places.values() if place.line}
-    write_folder(folder, files_of(results), results.summary, keep=inputs)
+    write_folder(folder, files_of(results), results.summary, keep=inputs_of(results.scenario))
     results.folder = folder

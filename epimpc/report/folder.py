@@ -1,106 +1,126 @@
 """A folder of results, written whole or not at all, that leaves other people's files alone.
 
-Files are first written to a hidden folder beside their place, and then moved in by renaming.
-summary.json lists them, which is how the next run knows which files are epimpc's to replace.
+summary.json lists the files, which is how the next run knows which are epimpc's to replace.
 """
 
 import json
 import os
-import shutil
-import signal
-import tempfile
-import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from epimpc.errors import EpimpcError, InputError, Place
+from epimpc.report.staging import MARK, STAGING, locked, recover, replace_files
 from epimpc.report.summary import as_json
 
-SUMMARY = "summary.json"
+SUMMARY = MARK
+_ELSEWHERE = "Move it, or choose another folder with --out."
+
+
+def default_folder(name: str) -> Path:
+    return Path("outputs", name if name.strip(". ") else "scenario")
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
-    """Refuse a folder in which writing `names` would destroy a file that is not ours."""
-    hint = "Move it, or choose another folder with --out."
-    if any(path.is_file() for path in (folder, *folder.parents)):
-        raise InputError(
-            "is a file, where a folder is needed for the results", hint, Place(str(folder))
-        )
-    ours = files_in(folder)
-    for name in names:
-        if os.path.lexists(folder / name) and name not in ours:
-            message = "would be overwritten, and is not from an earlier run"
-            raise InputError(message, hint, Place(str(folder / name)))
+    """Before any long work: refuse a folder that cannot take the files `names`."""
+    with explained(folder):
+        nearest = _nearest_folder(folder)
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise OSError(0, f"{nearest} is read-only")
+        if nearest == folder:
+            with settled(folder):
+                _check_names(folder, names)
 
 
 def files_in(folder: Path) -> set[str]:
     """The names of the files that the last run wrote here."""
-    try:
-        summary = json.loads((folder / SUMMARY).read_bytes())
-        is_ours = "epimpc" in summary["versions"]
-        return {name for name in summary["files"] if is_ours and (folder / name).parent == folder}
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
+    summary = summary_in(folder) or {}
+    listed = summary.get("files")
+    names = [n for n in listed if isinstance(n, str)] if isinstance(listed, list) else []
+    # epimpc writes no links or folders, so one of those under a listed name is someone else's.
+    plain = {entry.name for entry in os.scandir(folder) if _is_plain(entry)} if names else set()
+    return plain.intersection(names)
+
+
+def summary_in(folder: Path) -> dict[str, Any] | None:
+    """The summary here, if epimpc wrote it."""
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        if (folder / SUMMARY).is_file():
+            summary: dict[str, Any] = json.loads((folder / SUMMARY).read_bytes())
+            return summary if "epimpc" in summary["versions"] else None
+    return None
 
 
 def write_folder(
     folder: Path, files: Mapping[str, bytes], summary: dict[str, Any], keep: Iterable[Path] = ()
-) -> None:
-    """Replace the last run's files. Those in `keep` were this run's input, and are not removed."""
+) -> dict[str, Any]:
+    """Replace the last run's files, and give the summary as it was written.
+
+    Those in `keep` were this run's input, and are not removed.
+    """
     kept = {path.resolve() for path in keep}
+    with explained(folder), created(folder), settled(folder):
+        old = files_in(folder)
+        inputs = {name for name in old - files.keys() if (folder / name).resolve() in kept}
+        summary = {**summary, "files": sorted({*files, *inputs, SUMMARY})}
+        _check_names(folder, [*files, SUMMARY])
+        replace_files(folder, {**files, SUMMARY: as_json(summary)}, old - inputs)
+    return summary
+
+
+@contextmanager
+def settled(folder: Path) -> Iterator[None]:
+    """Within this block the folder is whole, and no other run changes it."""
+    with locked(folder):
+        recover(folder)
+        yield
+
+
+@contextmanager
+def created(folder: Path) -> Iterator[None]:
+    """Make the folder, and remove what was made if it is still empty after a failure."""
+    missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
-        inputs = {name for name in files_in(folder) if (folder / name).resolve() in kept}
-        files = {
-            **files,
-            SUMMARY: as_json({**summary, "files": sorted({*files, *inputs, SUMMARY})}),
-        }
-        check_folder(folder, files)
         folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".epimpc-", dir=folder))
-        try:
-            for name, content in files.items():
-                (staging / name).write_bytes(content)
-            with _uninterrupted():
-                _swap(folder, staging, list(files), (files_in(folder) - inputs) | files.keys())
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
-    except OSError as error:
-        message = f"the results cannot be written: {error.strerror}"
-        raise EpimpcError(
-            message, "Any earlier results are as they were.", Place(str(folder))
-        ) from None
-
-
-def _swap(folder: Path, staging: Path, new: list[str], old: set[str]) -> None:
-    (staging / "old").mkdir()
-    moves = [(folder / name, staging / "old" / name) for name in old if (folder / name).is_file()]
-    moves += [(staging / name, folder / name) for name in new]
-    done = []
-    try:
-        for source, target in moves:
-            source.replace(target)
-            done.append((source, target))
-    except OSError:
-        for source, target in reversed(done):
-            target.replace(source)
+        yield
+    except BaseException:
+        for path in missing:
+            with suppress(OSError):
+                path.rmdir()
         raise
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and a polite kill until the block is done."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    received: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(n, lambda number, _: received.append(number)) for n in numbers]
+def explained(folder: Path) -> Iterator[None]:
+    """Turn the system's errors into a message about the results."""
     try:
         yield
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-        for pending in received:
-            signal.raise_signal(pending)
+    except OSError as error:
+        hint = "Any earlier results are as they were."
+        if os.path.lexists(folder / STAGING / "journal") and not os.path.lexists(folder / SUMMARY):
+            hint = f"Any earlier results are in {STAGING}; the next run here puts them back."
+        message = f"the results cannot be written: {error.strerror or error}"
+        raise EpimpcError(message, hint, Place(str(folder))) from None
+
+
+def _nearest_folder(folder: Path) -> Path:
+    """The folder itself, or the one in which it would be made."""
+    nearest = next((path for path in (folder, *folder.parents) if os.path.lexists(path)), folder)
+    if not nearest.is_dir():
+        kind = "a file" if nearest.exists() else "a broken link"
+        message = f"is {kind}, where a folder is needed for the results"
+        raise InputError(message, _ELSEWHERE, Place(str(nearest)))
+    return nearest
+
+
+def _check_names(folder: Path, names: Iterable[str]) -> None:
+    ours = files_in(folder)
+    for name in [*names, STAGING]:
+        if os.path.lexists(folder / name) and name not in ours:
+            message = "would be overwritten, and is not from an earlier run"
+            raise InputError(message, _ELSEWHERE, Place(str(folder / name)))
+
+
+def _is_plain(entry: os.DirEntry[str]) -> bool:
+    return entry.is_file(follow_symlinks=False)

@@ -11,40 +11,59 @@ import numpy as np
 from epimpc.report.results import BAND, Results
 from epimpc.scenario.fields import is_number
 
+_FORMULA_SIGNS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
 
 def as_csv(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> bytes:
     """Numbers have ten significant digits, and one that is not finite is left blank."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, columns))
+    writer.writerow(map(as_cell, columns))
     writer.writerows(zip(*map(_cells, columns.values()), strict=True))
-    return text.getvalue().encode()
+    return text.getvalue().encode(errors="replace")
 
 
 def _cells(column: Sequence[Any] | np.ndarray) -> list[str]:
     values = column.tolist() if isinstance(column, np.ndarray) else column
     if len(values) and not isinstance(values[0], float):
-        spelled = {value: _cell(value) for value in set(values)}
+        spelled = {value: as_cell(value) for value in set(values)}
         return [spelled[value] for value in values]
-    return list(map(_cell, values))
+    return list(map(as_cell, values))
 
 
-def _cell(value: Any) -> str:
+def as_cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value + 0.0:.10g}" if math.isfinite(value) else ""
     text = "" if value is None else str(value)
     # A spreadsheet would run such text as a formula. A leading apostrophe keeps it text.
-    is_formula = text.startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number(text)
+    is_formula = text.lstrip().startswith(_FORMULA_SIGNS) and not is_number(text)
     return f"'{text}" if is_formula else text
+
+
+def watched_columns(results: Results) -> dict[str, Any]:
+    """The curves that the finding rests on, which may be formulas that no other table has."""
+    watched = results.watched[0]
+    named = {"watched": watched.column, "capacity": watched.capacity, "deaths": results.deaths}
+    if watched.is_floor:
+        del named["capacity"]
+    curves = {name: results.series[column] for name, column in named.items() if column}
+    return {"date": results.dates, **curves, "level": results.levels}
+
+
+def banded(results: Results) -> list[int]:
+    """Which of the quantities in the bands are written."""
+    left_out = {*results.controls, *results.parameters}
+    names = results.bands.names if results.bands else []
+    return [i for i, name in enumerate(names) if name[0] != " " and name not in left_out]
 
 
 def tables_of(results: Results) -> dict[str, bytes]:
     files = {"trajectory.csv": as_csv(results.trajectory)}
+    files["watched.csv"] = as_csv(watched_columns(results))
     if policy := results.policy:
         files["policy.csv"] = as_csv(policy)
     if bands := results.bands:
-        left_out = {*results.controls, *results.parameters}
-        shown = [i for i, n in enumerate(bands.names) if n[0] != " " and n not in left_out]
+        shown = banded(results)
         columns: dict[str, Any] = {
             "date": [day for day in results.dates for _ in shown],
             "variable": [bands.names[i] for i in shown] * len(results.dates),

@@ -1,11 +1,13 @@
 """Run a scenario and write its results."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
-from epimpc.report.files import ALWAYS, write
-from epimpc.report.folder import check_folder
-from epimpc.report.results import Results
+from epimpc.report.files import names_for, write
+from epimpc.report.folder import check_folder, default_folder
+from epimpc.report.hubverse import HUBVERSE, LEVELS, Hubverse
+from epimpc.report.results import BAND, Results
 from epimpc.scenario.load import load
 from epimpc.scenario.spec import Scenario
 from epimpc.study.outcome import results_of
@@ -18,13 +20,30 @@ def run(
     set: Iterable[str] = (),
     seed: int | None = None,
     save: bool = True,
+    hubverse: bool = False,
 ) -> Results:
     """What `epimpc run` does. Files go to `out`, by default outputs/<name>, unless not `save`."""
     scenario = file if isinstance(file, Scenario) else load(file, set, seed)
-    folder = Path("outputs", scenario.name) if out is None else Path(out)
-    if save:
-        check_folder(folder, ALWAYS)
-    results = results_of(scenario)
+    folder = default_folder(scenario.name) if out is None else Path(out)
+    layout = Hubverse() if hubverse else None
+    check_run(scenario, folder if save else None, layout)
+    results = results_for(scenario, layout)
     if save:
         write(results, folder)
+    return results
+
+
+def check_run(scenario: Scenario, folder: Path | None, hubverse: Hubverse | None) -> None:
+    """Refuse now what would otherwise fail only once the work is done."""
+    if hubverse:
+        hubverse.check(scenario)
+    if folder:
+        check_folder(folder, [*names_for(scenario), *([HUBVERSE] if hubverse else [])])
+
+
+def results_for(scenario: Scenario, hubverse: Hubverse | None) -> Results:
+    if hubverse is None:
+        return results_of(scenario)
+    results = results_of(scenario, tuple(sorted({*BAND, *LEVELS})))
+    results.more_files[HUBVERSE] = partial(hubverse.table, results)
     return results

@@ -1,11 +1,16 @@
 """epimpc run"""
 
-from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from epimpc.cli import options, terminal
 from epimpc.cli.failures import report, worst_exit_code
+from epimpc.errors import InputError, Place, shorten
+
+if TYPE_CHECKING:
+    from epimpc.report.hubverse import Hubverse
+    from epimpc.study.batch import Finished
 
 
 def run(
@@ -13,32 +18,72 @@ def run(
     out: options.Out = None,
     set: options.Set = None,
     seed: options.Seed = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    hubverse: Annotated[
+        bool, typer.Option("--hubverse", help="Also write quantiles in the Hubverse layout.")
+    ] = False,
+    origin_date: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="Where --hubverse counts from. [default: the start]"),
+    ] = None,
     quiet: options.Quiet = False,
     json: options.Json = False,
 ) -> None:
-    """Simulate a scenario or optimise its policy, and write tables and figures."""
-    from epimpc.report.summary import as_json
-    from epimpc.report.wording import findings
-    from epimpc.study.run import run as run_scenario
+    """Simulate scenarios or optimise their policy, and write tables, figures and a report."""
+    from epimpc.study.batch import run_batch
 
-    codes = []
-    for file in files:
-        folder = out / Path(file).stem if out and len(files) > 1 else out
-        try:
-            with terminal.showing_progress(not quiet):
-                results = run_scenario(file, folder, set=set or (), seed=seed)
-        except Exception as error:
-            codes.append(report(error))
-            continue
-        codes.append(results.exit_code)
-        if not quiet:
-            terminal.warn(results.warnings)
-        if json:
-            print(as_json(results.summary).decode(), end="")
-        elif not quiet:
-            lines = [*findings(results), ("Results", str(results.folder))]
-            terminal.show(results.scenario.title or results.scenario.name, lines)
-    raise typer.Exit(worst_exit_code(codes))
+    layout = _layout(hubverse, origin_date)
+    is_batch = len(files) > 1
+
+    def tell(failed: "Finished") -> None:
+        if is_batch:
+            terminal.warn([f"{failed.file} failed:"], prefix="")
+        if failed.error:
+            report(failed.error)
+
+    how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "hubverse": layout}
+    with terminal.showing_progress(not quiet):
+        runs = run_batch(files, out, set=set or (), seed=seed, on_failure=tell, **how)
+    for each in runs:
+        if not each.error and not quiet:
+            name = f"{each.name}: " if is_batch else ""
+            terminal.warn(name + warning for warning in each.summary["warnings"])
+            if not json:
+                terminal.show(each.title, [*each.lines, ("Results", str(each.folder))])
+    summaries = [each.summary for each in runs if not each.error]
+    if json and (is_batch or summaries):
+        terminal.print_json(summaries if is_batch else summaries[0])
+    elif is_batch and not quiet:
+        _closing_table(runs)
+    raise typer.Exit(worst_exit_code([each.exit_code for each in runs]))
+
+
+def _layout(wanted: bool, origin: str | None) -> "Hubverse | None":
+    from epimpc.report.hubverse import Hubverse
+    from epimpc.scenario.fields import Invalid, to_date
+
+    if origin is None:
+        return Hubverse() if wanted else None
+    if not wanted:
+        raise InputError("is only for --hubverse", place=Place("--origin-date"))
+    try:
+        return Hubverse(to_date(origin))
+    except Invalid as error:
+        raise InputError(str(error), error.hint, Place("--origin-date")) from None
+
+
+def _closing_table(runs: list["Finished"]) -> None:
+    print()
+    terminal.table(
+        {
+            "Scenario": [each.name for each in runs],
+            "Exit": [each.exit_code for each in runs],
+            "Status": ["failed" if each.error else each.summary["status"] for each in runs],
+            "Results": ["" if each.error else str(each.folder) for each in runs],
+            "Finding": [shorten(e.error.message if e.error else e.finding, 100) for e in runs],
+        }
+    )
 
 
 COMMANDS = {"run": run}

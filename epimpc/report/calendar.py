@@ -1,0 +1,91 @@
+"""The measures of a run as a calendar: stretches of days, and a row for each month."""
+
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+
+from epimpc.report.drawing import shade
+from epimpc.report.results import Results
+from epimpc.report.wording import long_date, number
+
+_MOST_MONTHS, _MOST_STRETCHES = 120, 400
+
+
+@dataclass(frozen=True)
+class Block:
+    """Days in one month under the same measures."""
+
+    first: int
+    days: int
+    text: str
+    colour: str
+    ink: str
+
+
+@dataclass(frozen=True)
+class Calendar:
+    months: dict[str, list[Block]]
+    legend: list[Block]
+    stretches: dict[str, list[str]]
+    """A table with a row for each stretch of days."""
+    note: str
+
+
+def calendar_of(results: Results) -> Calendar | None:
+    """None if the run has neither levels nor controls."""
+    controls = results.controls
+    if not controls and not any(results.levels):
+        return None
+    names = list(results.scenario.all_levels)
+    values = [[number(value) for value in results.series[name].tolist()] for name in controls]
+    # The last row of a run is the state at the end, and not a day lived.
+    days = list(zip(results.dates[:-1], zip(results.levels, *values, strict=True), strict=False))
+    strictness = _of_first_control(results)
+
+    def block(first: date, count: int, measures: tuple[str, ...]) -> Block:
+        if level := measures[0]:
+            return Block(first.day, count, level, *shade(names.index(level), len(names)))
+        share = strictness[(first - results.dates[0]).days]
+        return Block(first.day, count, measures[1], *shade(share, 2))
+
+    months: dict[str, list[Block]] = {}
+    for (month, measures), group in groupby(days, lambda d: (d[0].replace(day=1), d[1])):
+        dates = [day for day, _ in group]
+        blocks = months.setdefault(f"{month:%b} {month.year}", [])
+        blocks.append(block(dates[0], len(dates), measures))
+
+    rows = []
+    for measures, group in groupby(days, lambda day: day[1]):
+        dates = [day for day, _ in group]
+        rows.append([long_date(dates[0]), long_date(dates[-1]), f"{len(dates):,}", *measures])
+    headings = ["From", "To", "Days", "Level", *map(results.label, controls)]
+    columns = zip(headings, zip(*rows[:_MOST_STRETCHES], strict=True), strict=True)
+    used = [name for name, count in results.days_per_level.items() if count]
+    is_cut = len(months) > _MOST_MONTHS or len(rows) > _MOST_STRETCHES
+    return Calendar(
+        dict(list(months.items())[:_MOST_MONTHS]),
+        [block(results.dates[0], 1, (name,)) for name in used],
+        {heading: list(column) for heading, column in columns if any(column)},
+        _note(results, is_cut),
+    )
+
+
+def _of_first_control(results: Results) -> list[float]:
+    """How far it is on each day from the model's own value, as a share of the farthest."""
+    if not results.controls:
+        return []
+    name, scenario = results.controls[0], results.scenario
+    own = {**scenario.model.parameters, **scenario.parameters}.get(name)
+    distance = abs(results.series[name] - (own if isinstance(own, float) else 0))
+    return list(distance / (distance.max() or 1))
+
+
+def _note(results: Results, is_cut: bool) -> str:
+    parts = ["The measures in effect on each day."]
+    if not all(results.levels):
+        parts.append(f"Numbers are values of: {results.label(results.controls[0])}.")
+    if latency := results.scenario.latency:
+        parts.append(f"Each is enacted {latency} day{'s' * (latency > 1)} earlier.")
+    if is_cut:
+        parts.append("Only the first are shown here; trajectory.csv has them all.")
+    return " ".join(parts)

@@ -1,0 +1,59 @@
+"""Several runs side by side: a sentence, a table and a figure."""
+
+from typing import Any
+
+from epimpc.report.curves import date_axis_for, draw_curves
+from epimpc.report.digest import Digest, as_columns
+from epimpc.report.drawing import Page, styled
+from epimpc.report.wording import count, number
+
+_MOST_CURVES, _MOST_STRIPS = 28, 8
+
+
+def comparison_table(runs: dict[str, Digest]) -> dict[str, list[Any]]:
+    return as_columns([{"run": name, **digest.row} for name, digest in runs.items()])
+
+
+def comparison_finding(runs: dict[str, Digest]) -> str:
+    """Peaks are set against each other only if they are of one quantity."""
+    labels = {digest.label for digest in runs.values()}
+    subject, column = (f"{min(labels)}, peak", "peak") if len(labels) == 1 else ("Deaths", "deaths")
+    values = {name: digest.row[column] for name, digest in runs.items()}
+    if None in values.values():
+        return f"{count(len(runs), 'run')} that watch different quantities"
+    low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
+    if number(values[low]) == number(values[high]):
+        return f"{subject}: {number(values[low])}{' in every run' if len(runs) > 1 else ''}"
+    return f"{subject}: from {number(values[low])} ({low}) to {number(values[high])} ({high})"
+
+
+def cautions(runs: dict[str, Digest]) -> list[str]:
+    """What makes the numbers less comparable than they look."""
+    found = []
+    if len({digest.label for digest in runs.values()}) > 1:
+        found.append("the runs watch different quantities, so their peaks do not compare")
+    if len({(digest.start, len(digest.levels)) for digest in runs.values()}) > 1:
+        found.append("the runs cover different periods, and each total is over its run's own")
+    if len(runs) > _MOST_CURVES:
+        found.append(f"the figure shows the first {_MOST_CURVES} runs; the table has them all")
+    return found
+
+
+def comparison_figure(runs: dict[str, Digest], finding: str) -> bytes:
+    drawn = [(i, name, digest) for i, (name, digest) in enumerate(runs.items())][:_MOST_CURVES]
+    digests = [digest for _, _, digest in drawn]
+    labels = list(dict.fromkeys(digest.label for digest in digests))
+    days = (max(d.dates[-1] for d in digests) - min(d.dates[0] for d in digests)).days
+    with styled():
+        page = Page(finding, "  ·  ".join([count(len(runs), "run"), *cautions(runs)]))
+        for label in labels:
+            axes = page.panel(label, 3.0 if len(labels) == 1 else 1.8)
+            draw_curves(axes, [run for run in drawn if run[2].label == label], "watched")
+        if with_deaths := [run for run in drawn if "deaths" in run[2].curves]:
+            draw_curves(page.panel("Deaths, cumulative", 1.5), with_deaths, "deaths", named=False)
+        with_levels = [(name, digest) for _, name, digest in drawn if any(digest.levels)]
+        for name, digest in with_levels if len(with_levels) <= _MOST_STRIPS else []:
+            names = list(digest.summary["days_per_level"])
+            page.strip(digest.dates, digest.levels, names, f"Level: {name}", days)
+        date_axis_for(page, digests)
+        return page.png()

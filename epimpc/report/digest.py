@@ -1,0 +1,180 @@
+"""A run in brief, as sweeps and comparisons use it: its summary and the curves that matter."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from epimpc.errors import InputError, Place
+from epimpc.report.folder import summary_in
+from epimpc.report.results import Results
+from epimpc.report.summary import FORMAT
+from epimpc.report.tables import as_cell, watched_columns
+
+WATCHED = "watched.csv"
+_MOST_WARNINGS = 20
+_CURVES = ("watched", "capacity", "deaths")
+
+
+@dataclass(frozen=True)
+class Digest:
+    """Made of JSON's own types, so that it can be saved and sent."""
+
+    summary: dict[str, Any]
+    start: str
+    curves: dict[str, list[float]]
+    """`watched`, and `capacity` and `deaths` if the run has them."""
+    levels: list[str]
+
+    @property
+    def dates(self) -> list[date]:
+        start = date.fromisoformat(self.start)
+        return [start + timedelta(days=day) for day in range(len(self.levels))]
+
+    @property
+    def label(self) -> str:
+        return str(self.summary["watched"][0]["label"])
+
+    @property
+    def exit_code(self) -> int:
+        return 3 if any(breach["hard"] for breach in self.summary["breaches"]) else 0
+
+    @property
+    def row(self) -> dict[str, Any]:
+        """Its row in a table of runs. A name with a dot is a path in summary.json."""
+        summary, watched = self.summary, self.summary["watched"][0]
+        has_levels, measures = all(self.levels[:-1]), summary["measures"] or {"days": 0}
+        row = {
+            "status": summary["status"],
+            "cost": summary["cost"],
+            "watched": watched["label"],
+            "peak": watched["peak"],
+            "peak_date": watched["peak_date"],
+            "capacity_at_peak": watched.get("capacity"),
+            "days_over_capacity": watched.get("days_over_capacity"),
+            "deaths": summary["deaths"],
+            "days_of_measures": measures["days"] if has_levels else None,
+            "level_changes": _changes(self.levels[:-1]) if has_levels else None,
+            "limits_broken": len({b["limit"] for b in summary["breaches"] if b["hard"]}),
+            "last_date": str(date.fromisoformat(self.start) + timedelta(len(self.levels) - 1)),
+        }
+        for key in ("days_per_level", "peak", "final"):
+            row |= {f"{key}.{name}": value for name, value in summary[key].items()}
+        return row
+
+
+def _changes(levels: list[str]) -> int:
+    return sum(levels[day] != levels[day - 1] for day in range(1, len(levels)))
+
+
+def digest_of(results: Results) -> Digest:
+    columns = watched_columns(results)
+    # They are only drawn, so a few digits serve, and keep a sweep's record small.
+    curves = {
+        name: [float(f"{value:.6g}") for value in columns[name].tolist()]
+        for name in _CURVES
+        if name in columns
+    }
+    return Digest(results.summary, str(results.scenario.start), curves, results.levels)
+
+
+def read_digest(folder: Path) -> Digest:
+    """Of the run whose results are in `folder`."""
+    summary, place = summary_in(folder), Place(str(folder))
+    if summary is None or WATCHED not in summary.get("files", ()):
+        raise InputError("does not hold the results of `epimpc run`", place=place)
+    if summary.get("format") != FORMAT:
+        raise InputError("holds results in another format", "Was it a newer epimpc's?", place)
+    try:
+        with (folder / WATCHED).open(encoding="utf-8-sig", newline="") as file:
+            rows = list(csv.DictReader(file))
+        names = {as_cell(name): name for name in summary["days_per_level"]} | {"": ""}
+        curves = {
+            name: [float(row[name] or math.nan) for row in rows]
+            for name in _CURVES
+            if name in rows[0] or name == "watched"
+        }
+        digest = Digest(summary, rows[0]["date"], curves, [names[row["level"]] for row in rows])
+        if digest.row["last_date"] != rows[-1]["date"]:
+            raise ValueError("days are missing")
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, csv.Error):
+        message = f"its {WATCHED} or summary.json is missing or has been changed"
+        raise InputError(message, "Run the scenario again.", place) from None
+    return digest
+
+
+def as_columns(rows: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Rows as a table. Columns with a dot come last, by kind; a row that lacks one has None."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    kinds = {"days_per_level": 1, "peak": 2, "final": 3}
+    names.sort(key=lambda name: kinds.get(name.split(".")[0], 0) if "." in name else 0)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+MEASURES = (
+    "cost",
+    "peak",
+    "capacity_at_peak",
+    "days_over_capacity",
+    "deaths",
+    "days_of_measures",
+    "level_changes",
+    "limits_broken",
+)
+"""The columns of numbers that every table of runs has."""
+
+HEADINGS = {
+    "status": "Status",
+    "watched": "Quantity",
+    "peak": "Peak",
+    "peak_date": "Peak date",
+    "days_over_capacity": "Days over capacity",
+    "deaths": "Deaths",
+    "days_of_measures": "Days of measures",
+    "level_changes": "Changes of level",
+    "cost": "Cost",
+    "limits_broken": "Limits broken",
+    "last_date": "Last date",
+}
+
+
+def for_readers(columns: dict[str, list[Any]], first: Sequence[str]) -> dict[str, list[Any]]:
+    """The `first` columns, then those of the others that say something, under plain headings."""
+    shown = {name: columns[name] for name in first}
+    for name, heading in HEADINGS.items():
+        values = set(columns.get(name, ())) - {None}
+        is_dull = len(values) < 2 if name in ("watched", "last_date") else not values
+        if not is_dull and not (name == "limits_broken" and values == {0}):
+            shown[heading] = columns[name]
+    return shown
+
+
+def shared_warnings(runs: Sequence[tuple[str, Digest]]) -> list[str]:
+    """Each warning once, with the runs that gave it unless all did."""
+    givers: dict[str, list[str]] = {}
+    for name, digest in runs:
+        for warning in digest.summary["warnings"]:
+            givers.setdefault(warning, []).append(name)
+    found = [
+        warning if len(names) == len(runs) else f"{warning} ({_some(names)})"
+        for warning, names in givers.items()
+    ]
+    more = len(found[_MOST_WARNINGS:])
+    return found[:_MOST_WARNINGS] + ([f"and {more:,} more"] if more else [])
+
+
+def _some(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1:,} more"
+
+
+def credits_of(digests: Iterable[Digest]) -> list[str]:
+    given = ((digest.summary.get("calibration") or {}).get("credit") for digest in digests)
+    return list(dict.fromkeys(filter(None, given)))
+
+
+def alarm_of(digests: Sequence[Digest]) -> str:
+    broken = sum(digest.exit_code != 0 for digest in digests)
+    return f"A hard limit was broken in {broken:,} of the runs." if broken else ""

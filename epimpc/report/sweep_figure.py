@@ -1,0 +1,109 @@
+"""sweep.png: the main results against a varied key, with a line for each value of the others."""
+
+import math
+import textwrap
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from epimpc.report.curves import date_axis_for, draw_curves, from_zero
+from epimpc.report.drawing import COLOURS, VERMILION, Page, line_style, styled
+from epimpc.report.swept import Swept
+from epimpc.report.wording import count, short_number
+from epimpc.scenario.fields import is_number, to_number
+
+_MOST_CURVES, _MOST_TICKS, _MOST_MARKERS = 10, 12, 40
+
+
+def sweep_figure(swept: Swept, finding: str) -> bytes:
+    table = swept.table
+    across = max(swept.keys, key=lambda key: len(set(table[key])))
+    others = [key for key in swept.keys if key != across and len(set(table[key])) > 1]
+    values = list(dict.fromkeys(table[across]))
+    is_numeric = all(map(is_number, values))
+    at = {value: to_number(value) if is_numeric else i for i, value in enumerate(values)}
+    lines: dict[str, list[int]] = {}
+    for run in sorted(range(len(swept.digests)), key=lambda run: at[table[across][run]]):
+        lines.setdefault(_label(swept, others, run), []).append(run)
+    with styled():
+        page = Page(finding, f"{swept.title}  ·  {count(len(swept.digests), 'run')}")
+        _over_time(page, swept)
+        for column in swept.shown:
+            axes = page.panel(swept.heading(column), 1.9 if column == swept.shown[0] else 1.3)
+            x = np.array([at[value] for value in table[across]])
+            _lines(axes, swept, column, x, lines, is_numeric)
+            _axis(axes, at, is_numeric, is_last=column == swept.shown[-1])
+        name = swept.short_key(across)
+        axes.set_xlabel(across if across.endswith(name) else f"{name} ({across})")
+        rows = max(label.get_text().count("\n") for label in axes.get_xticklabels())
+        return page.png(bottom=0.65 + 0.17 * rows)
+
+
+def _label(swept: Swept, keys: list[str], run: int) -> str:
+    return ", ".join(f"{swept.short_key(key)} = {swept.table[key][run]}" for key in keys)
+
+
+def _over_time(page: Page, swept: Swept) -> None:
+    """Each run's watched quantity, if there are few enough to tell apart."""
+    finished = swept.finished
+    if len(swept.digests) > _MOST_CURVES or len({digest.label for digest in finished}) > 1:
+        return
+    runs = [(i, _label(swept, swept.keys, i), d) for i, d in enumerate(swept.digests) if d]
+    draw_curves(page.panel(finished[0].label, 2.3), runs, "watched")
+    date_axis_for(page, finished)
+    page.section(0.45)
+
+
+def _lines(
+    axes: Axes, swept: Swept, column: str, x: np.ndarray, lines: dict[str, list[int]], joined: bool
+) -> None:
+    y = np.array([math.nan if value is None else value for value in swept.table[column]], float)
+    is_first, is_many = column == swept.shown[0], len(lines) > len(COLOURS)
+    named = set(np.linspace(0, len(lines) - 1, len(COLOURS)).round().astype(int).tolist())
+    for i, (label, runs) in enumerate(lines.items()):
+        look = line_style(i) if len(lines) > 1 else {"color": "black"}
+        if is_many:
+            look = {"color": mpl.colormaps["viridis"](0.9 * i / (len(lines) - 1)), "lw": 1.2}
+        if not joined:
+            look["linestyle"] = "none"
+        if not joined or len(runs) <= _MOST_MARKERS:
+            look |= {"marker": "o", "markersize": 3 if is_many and joined else 5}
+        shown = label if is_first and label and i in named else None
+        axes.plot(x[runs], y[runs], label=shown, clip_on=False, **look)
+    if broken := [run for run, limits in enumerate(swept.table["limits_broken"]) if limits]:
+        note = "a hard limit was broken" if is_first else None
+        axes.plot(x[broken], y[broken], "x", color=VERMILION, ms=10, mew=2, label=note)
+    if column == "peak":
+        capacities = set(zip(x.tolist(), swept.table["capacity_at_peak"], strict=True))
+        known = sorted((at, value) for at, value in capacities if value is not None)
+        if known and len(known) == len(dict(known)):
+            mark = "--" if joined and len(known) > 1 else "_"
+            axes.plot(*np.transpose(known), mark, color=VERMILION, ms=24, label="capacity")
+    from_zero(axes)
+
+
+def _axis(axes: Axes, at: dict[str, float], is_numeric: bool, is_last: bool) -> None:
+    positions = np.array(sorted(at.values()), dtype=float)
+    if is_numeric and positions[0] > 0 and positions[-1] / positions[0] >= 100:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+        positions = np.log(positions)
+    span = positions[-1] - positions[0]
+    if is_numeric:
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_number(value)))
+        if len(at) <= _MOST_TICKS and (np.diff(positions) > span / 25).all():
+            axes.set_xticks(list(at.values()))
+        if span:
+            margin = np.array([-0.03, 0.03]) * span
+            ends = positions[[0, -1]] + margin
+            axes.set_xlim(*(np.exp(ends) if axes.get_xscale() == "log" else ends))
+    else:
+        values = list(at)[:: -(-len(at) // _MOST_TICKS)]
+        width = 96 // len(values)
+        labels = [textwrap.fill(value, width, max_lines=4, placeholder="…") for value in values]
+        axes.set_xticks([at[value] for value in values], labels)
+        axes.set_xlim(-0.5, len(at) - 0.5)
+    axes.grid(axis="x")
+    axes.tick_params(axis="x", labelbottom=is_last)

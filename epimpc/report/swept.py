@@ -1,0 +1,127 @@
+"""What a sweep found, and its files."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from epimpc.report.digest import (
+    HEADINGS,
+    Digest,
+    alarm_of,
+    credits_of,
+    for_readers,
+    shared_warnings,
+)
+from epimpc.report.tables import as_csv
+from epimpc.report.wording import count, number
+from epimpc.scenario.spec import Scenario
+
+FILES = ("sweep.csv", "sweep.png", "report.html", "summary.json")
+
+
+@dataclass(frozen=True)
+class Swept:
+    title: str
+    description: str | None
+    keys: list[str]
+    table: dict[str, list[Any]]
+    digests: list[Digest | None]
+    """None for a run that failed."""
+    names: list[str]
+    """Each run's values in words."""
+    show: tuple[str, ...]
+    first: Scenario
+
+    @property
+    def finished(self) -> list[Digest]:
+        return [digest for digest in self.digests if digest]
+
+    @property
+    def statuses(self) -> dict[str, int]:
+        return dict(Counter(self.table["status"]))
+
+    @property
+    def warnings(self) -> list[str]:
+        found = shared_warnings(
+            [(n, d) for n, d in zip(self.names, self.digests, strict=True) if d]
+        )
+        if len(set(filter(None, self.table["watched"]))) > 1:
+            found.append("the runs watch different quantities, so their peaks do not compare")
+        return found
+
+    @property
+    def data_hashes(self) -> dict[str, str]:
+        return {k: v for d in self.finished for k, v in d.summary["data_hashes"].items()}
+
+    @property
+    def shown(self) -> list[str]:
+        """The columns to draw: those asked for, or else the main ones."""
+        others = ("deaths", "days_of_measures", "cost")
+        changing = [name for name in others if len(set(self.table[name]) - {None}) > 1]
+        return list(self.show) or ["peak", *changing]
+
+    def heading(self, column: str) -> str:
+        kind, _, name = column.partition(".")
+        label = self.first.model.labels.get(name, name)
+        by_kind = {"peak": f"{label}, peak", "final": f"{label}, at the end"}
+        if name:
+            return by_kind.get(kind, f"Days at level {name}")
+        if column == "peak" and len(labels := set(filter(None, self.table["watched"]))) == 1:
+            return f"{labels.pop()}, peak"
+        return HEADINGS.get(column, "Capacity")
+
+    def span(self, column: str) -> str:
+        """From the lowest to the highest value of a column, and where each is."""
+        known = [(v, i) for i, v in enumerate(self.table[column]) if v is not None]
+        if not known:
+            return "no run has a value"
+        (low, lowest), (high, highest) = min(known), max(known, key=lambda each: each[0])
+        if number(low) == number(high):
+            return f"{number(low)} in every run" if len(known) > 1 else number(low)
+        return f"from {number(low)} ({self._at(lowest)}) to {number(high)} ({self._at(highest)})"
+
+    def short_key(self, key: str) -> str:
+        """Its last part, or the model's label for that, if no other varied key ends alike."""
+        last = key.rpartition(".")[2]
+        if sum(other.endswith(f".{last}") for other in self.keys) > 1 or not last.isidentifier():
+            return key
+        return self.first.model.labels.get(last, last) if key.startswith("parameters.") else last
+
+    def _at(self, run: int) -> str:
+        return ", ".join(f"{self.short_key(key)} = {self.table[key][run]}" for key in self.keys)
+
+
+def sweep_files(swept: Swept) -> tuple[str, dict[str, bytes]]:
+    """The finding in a sentence, and all files but summary.json."""
+    from epimpc.report.html import REPORT, report
+    from epimpc.report.sweep_figure import sweep_figure
+
+    lines = [(swept.heading(column), swept.span(column)) for column in swept.shown]
+    finding = ": ".join(lines[0])
+    files = {"sweep.csv": as_csv(swept.table), "sweep.png": sweep_figure(swept, finding)}
+    failed = swept.statuses.get("failed")
+    varied = "; ".join(f"{key}: {_listed(swept.table[key])}" for key in swept.keys)
+    lines.append(("Varied", f"{varied}. The assumptions below are those of the first run."))
+    files[REPORT] = report(
+        finding,
+        lines + ([("About", swept.description)] if swept.description else []),
+        files,
+        swept.warnings,
+        swept.first,
+        title=swept.title,
+        status=", ".join(f"{count(n, 'run')} {status}" for status, n in swept.statuses.items()),
+        alarm=f"{count(failed, 'run') + ' failed.' if failed else ''} {alarm_of(swept.finished)}".strip(),
+        credit=credits_of(swept.finished),
+        tables={"Runs": for_readers(swept.table, [*swept.keys, *filter(_is_path, swept.show)])},
+        data_hashes=swept.data_hashes,
+    )
+    return finding, files
+
+
+def _is_path(column: str) -> bool:
+    return "." in column
+
+
+def _listed(column: list[str]) -> str:
+    values = list(dict.fromkeys(column))
+    return ", ".join(values if len(values) <= 12 else [*values[:3], "...", values[-1]])
