@@ -1,11 +1,162 @@
 """The keys of a calibration."""
 
-from pydantic import Field
+from typing import Annotated, Any, Literal, Self
 
-from epimpc.scenario.fields import FilePath, Spec
+from pydantic import BeforeValidator, Field, model_validator
+
+from epimpc.ceilings import DAYS, Ceiling
+from epimpc.scenario.data_spec import DataSpec
+from epimpc.scenario.fields import (
+    Days,
+    Formula,
+    Integer,
+    Invalid,
+    Number,
+    Range,
+    Spec,
+    Text,
+    When,
+    describe,
+    is_number,
+    json_schema,
+    one_of,
+    to_integer,
+    within,
+)
+from epimpc.scenario.schedule_spec import Schedule
+
+STAGES = Ceiling(20, "stages in a calibration")
+LOSSES = ("least_squares", "log", "poisson", "negative_binomial")
+Positive = Annotated[Number, Field(gt=0)]
+LossName = Annotated[
+    Literal["least_squares", "log", "poisson", "negative_binomial"], one_of("loss", *LOSSES)
+]
 
 
-class CalibrationSpec(Spec):
+def _to_period(value: Any) -> int | str:
+    if value != "since_last" and not (is_number(value) and 1 <= to_integer(value) <= DAYS.most):
+        raise Invalid(f"expected a number of days or since_last, found {describe(value)}")
+    return value if value == "since_last" else to_integer(value)
+
+
+Period = Annotated[int | Literal["since_last"], BeforeValidator(_to_period)]
+
+
+def _two_ends(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise Invalid(f"expected [low, high], found {describe(value)}")
+    return value
+
+
+class Bounds(Spec):
+    """Where to look for one value. `[low, high]` is short for `between`."""
+
+    between: Annotated[tuple[Text, Text], BeforeValidator(_two_ends)] | None = Field(
+        None, description="Low and high: numbers, dates, or the name of a value fitted above."
+    )
+    within: Annotated[Number, Field(ge=0)] | None = Field(
+        None, description="Stay within this share of an earlier stage's estimate; 0 fixes it."
+    )
+    of: Text | None = Field(None, description="That estimate's name, if it is another.")
+    every: Days | None = Field(None, description="Fit a new value after each so many days.")
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | cls) else {"between": _two_ends(value)}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.between is None and self.within is None:
+            raise Invalid('bounds need "between" or "within"', "For instance, beta: [0.1, 2].")
+        if self.of is not None and self.within is None:
+            raise Invalid('"of" goes with "within"', "{within: 0.5, of: beta}")
+        return self
+
+
+def _dotted(fit: Any) -> Any:
+    """`initial: {E: [1, 9]}`, which is also what --set makes, is `initial.E: [1, 9]`."""
+    if not isinstance(fit, dict):
+        return fit
+    flat = {}
+    for name, value in fit.items():
+        is_nested = (
+            isinstance(value, dict)
+            and value
+            and value.keys().isdisjoint(Bounds.known_keys())
+            and all(isinstance(item, dict | list) for item in value.values())
+        )
+        if is_nested:
+            flat |= {f"{name}.{inner}": item for inner, item in _dotted(value).items()}
+        elif value is not None:
+            flat[str(name)] = value
+    return flat
+
+
+class Observation(Spec):
+    """How a series of the data comes out of the model. A formula alone is short for `formula`."""
+
+    formula: Formula = Field(description="The model's counterpart of the series.")
+    reported: Formula | None = Field(None, description="The share that is reported, if known.")
+    fit_reported: Range | None = Field(None, description="Bounds for that share, to fit it.")
+    weight: Positive = Field(1, description="Multiplies the series' part of the loss.")
+    scale: Positive | None = Field(
+        None, description="Divides its errors in least squares; by default its peak."
+    )
+    dispersion: Positive | None = Field(
+        None, description="k of the negative binomial (variance m + m^2 / k); by default fitted."
+    )
+    period: Period | None = Field(
+        None, description="Days that each value sums, or since_last. For new_X, the data's rhythm."
+    )
+    delay: Annotated[Integer, Field(ge=-DAYS.most, le=DAYS.most)] = Field(
+        0, description="Days from an event to the date that it has in the data."
+    )
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | cls) else {"formula": value}
+
+    @model_validator(mode="after")
+    def _one_share(self) -> Self:
+        if self.reported is not None and self.fit_reported is not None:
+            raise Invalid('give "reported" or "fit_reported", not both')
+        if self.fit_reported and self.fit_reported[0] < 0:
+            raise Invalid("a reported share cannot be negative", key=("fit_reported",))
+        return self
+
+
+class FitSpec(Spec):
+    """The keys of one fit."""
+
+    from_: When | None = Field(None, alias="from", description="The first date to fit.")
+    to: When | None = Field(None, description="The last date to fit; by default the data's.")
+    observe: dict[str, Observation] = Field(
+        {}, description="A column of the data, or a formula of columns, to a formula of the model."
+    )
+    fit: Annotated[dict[str, Bounds], BeforeValidator(_dotted), json_schema({"type": "object"})] = (
+        Field({}, description="Parameters, initial values, level values or dates, with bounds.")
+    )
+    loss: LossName = Field("least_squares", description="How errors are measured.")
+    initial: dict[str, Formula] = Field(
+        {}, description="Initial values to read from the data: compartment to formula of columns."
+    )
+    schedule: Schedule | None = Field(
+        None, description="What was really in force, if the scenario's schedule is not."
+    )
+
+
+class StageSpec(FitSpec):
+    """One fit of several. Keys that it leaves out are those of the calibration."""
+
+    model: Text | None = Field(None, description="A simpler model for this stage: name or path.")
+
+
+class CalibrationSpec(FitSpec):
     """What to fit, and to which data."""
 
-    data: FilePath | None = Field(None, description="A table of observations.")
+    data: DataSpec | None = Field(
+        None, description="A table of observations; by default the country's public figures."
+    )
+    stages: Annotated[tuple[StageSpec, ...], within(STAGES)] = Field(
+        (), description="Fits in turn, each keeping the estimates before it; `fit` comes last."
+    )

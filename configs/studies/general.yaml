@@ -1,0 +1,17 @@
+# For a country or dates with no study. All of it is (ours). `epimpc calibrate` sets the country
+# and the start. Recoveries are not fitted, since most countries reported them poorly or not at all.
+start: 2020-03-01
+days: 148
+model: seird
+calibration:
+  to: 120
+  observe:
+    confirmed: I + R + F + D
+    deaths: D
+  initial: {D: deaths, R: confirmed - deaths}
+  fit:
+    beta: {between: [0.01, 2], every: 14}
+    fatality: {between: [0.0001, 0.4], every: 42}
+    E: [0, 1e7]
+    I: [0, 1e7]
+    F: [0, 1e5]

@@ -1,0 +1,163 @@
+"""From `fit` to the unknowns, each with bounds that are numbers."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from epimpc.calibration.filling import is_date, split, written
+from epimpc.calibration.space import Unknown
+from epimpc.calibration.stage import Stage
+from epimpc.calibration.targets import targets_of
+from epimpc.ceilings import Ceiling
+from epimpc.errors import quote, suggest
+from epimpc.model.algebra import Scope
+from epimpc.model.formula import parse
+from epimpc.scenario.calibration_spec import Bounds
+from epimpc.scenario.document import Key
+from epimpc.scenario.fields import Invalid, to_when
+from epimpc.scenario.schedule_spec import Entry
+from epimpc.scenario.spec import Scenario
+
+UNKNOWNS = Ceiling(300, "values to fit at once")
+
+
+def unknowns_of(
+    stage: Stage,
+    scenario: Scenario,
+    days: tuple[int, int],
+    earlier: Mapping[str, tuple[Key, float]],
+) -> list[Unknown]:
+    """What `stage` fits in `scenario`, over the data of `days`, after the `earlier` estimates."""
+    found: dict[Key, Unknown] = {}
+    scope = Scope(scenario.source, [], {})
+    for written_name, bounds in stage.spec.fit.items():
+        with scope.at(stage.key("fit", written_name)):
+            for name, key in targets_of(scenario, written_name).items():
+                guess = written(scenario, key)
+                unknown = Unknown(name, key, -math.inf, math.inf)
+                unknown = replace(
+                    _bounded(unknown, bounds, scenario, list(found.values()), earlier, stage),
+                    guess=guess if isinstance(guess, float) else math.nan,
+                    is_history=key[0] == "schedule" and stage.spec.schedule is not None,
+                )
+                for each in _periods(unknown, bounds.every, scenario, days):
+                    if each.key in found:
+                        other = quote(found[each.key].name)
+                        raise Invalid(f"{quote(each.name)} is the same value as {other}")
+                    found[each.key] = each
+                    UNKNOWNS.check(len(found), scenario.source.place(stage.key("fit")))
+    with scope.at(stage.key("fit")):
+        return [_in_order(each, found, scenario) for each in found.values()]
+
+
+def clash(first: Entry, second: Entry) -> bool:
+    """Whether it matters which of two schedule entries comes first."""
+    return bool(first.levels and second.levels) or not first.set.keys().isdisjoint(second.set)
+
+
+def _bounded(
+    unknown: Unknown,
+    bounds: Bounds,
+    scenario: Scenario,
+    before: list[Unknown],
+    earlier: Mapping[str, tuple[Key, float]],
+    stage: Stage,
+) -> Unknown:
+    least, most = _valid(scenario, unknown.key)
+    low, high = least, most
+    if bounds.between:
+        others = {other.name: other for other in before if other.is_date == unknown.is_date}
+        above, below = (others.get(end) for end in bounds.between)
+        low = max(above.low, least) if above else _end(bounds.between[0], unknown, scenario)
+        high = min(below.high, most) if below else _end(bounds.between[1], unknown, scenario)
+        unknown = replace(unknown, above=above and above.name, below=below and below.name)
+        if low > high:
+            raise Invalid("the low bound {} is above the high bound {}".format(*bounds.between))
+        if low < least or high > most:
+            side = f"at least {least:g}" if low < least else f"at most {most:g}"
+            raise Invalid(f"{unknown.name} must be {side}, so its bounds must be too")
+    if bounds.within is not None:
+        centre = _estimate(unknown, bounds, earlier)
+        if stage.is_rehearsal:
+            centre = min(max(centre, low), high)
+        reach = bounds.within * abs(centre)
+        low, high = max(low, centre - reach), min(high, centre + reach)
+        if low > high:
+            message = f"no value in the bounds of {unknown.name} is that near {centre:.4g}"
+            raise Invalid(message, "That is the earlier stage's estimate.")
+    return replace(unknown, low=low, high=high)
+
+
+def _valid(scenario: Scenario, key: Key) -> tuple[float, float]:
+    head, _ = split(key)
+    if head[0] == "population":
+        return 1, math.inf
+    if head[0] == "initial":
+        return 0 if head[1] in scenario.model.compartments else -math.inf, math.inf
+    valid = scenario.model.valid.get(head[-1])
+    return (
+        -math.inf if valid is None or valid.min is None else valid.min,
+        math.inf if valid is None or valid.max is None else valid.max,
+    )
+
+
+def _end(text: str, unknown: Unknown, scenario: Scenario) -> float:
+    if unknown.is_date:
+        return scenario.day_of(to_when(text))
+    tree = parse(text)
+    if names := tree.names():
+        hint = "A bound is a number, such as 0.5 or 1/14, or the name of a value fitted above it."
+        raise Invalid(f"{quote(names[0])} cannot be in a bound", hint)
+    number = float(Scope(scenario.source, [], {}).evaluate(tree))
+    if not math.isfinite(number):
+        raise Invalid(f"the bound {quote(text)} is not a finite number")
+    return number
+
+
+def _estimate(unknown: Unknown, bounds: Bounds, earlier: Mapping[str, tuple[Key, float]]) -> float:
+    if unknown.is_date:
+        raise Invalid('a date takes [first, last], not "within"')
+    for name, (key, value) in reversed(list(earlier.items())):
+        if (name == bounds.of if bounds.of else key == unknown.key) and not is_date(key):
+            return value
+    wanted = bounds.of or unknown.name
+    hint = suggest(wanted, earlier, "Fitted earlier")
+    raise Invalid(f"no earlier stage fits {quote(wanted)}", hint)
+
+
+def _periods(
+    unknown: Unknown, every: int | None, scenario: Scenario, days: tuple[int, int]
+) -> Iterator[Unknown]:
+    """The unknown, and with `every` a further one for each later period."""
+    yield unknown
+    if every is None:
+        return
+    head, groups = split(unknown.key)
+    if head[0] != "parameters":
+        raise Invalid('only a parameter can take a new value "every" so many days')
+    if any(head[1] in level for level in scenario.all_levels.values()):
+        message = f'the levels set {head[1]}, so it cannot also change "every" {every} days'
+        raise Invalid(message, "Let the levels set a multiplier of it.")
+    taken = {day: when for day, when, _ in scenario.entries()}
+    for period in range(1, round((days[1] - days[0]) / every)):
+        day = days[0] + period * every
+        key = ("schedule", taken.get(day, str(scenario.date_of(day))), "set", head[1], *groups)
+        yield replace(unknown, name=f"{unknown.name} from {scenario.date_of(day)}", key=key)
+
+
+def _in_order(unknown: Unknown, found: Mapping[Key, Unknown], scenario: Scenario) -> Unknown:
+    """A date with its bounds cut, so that it does not pass an entry that stays where it is."""
+    if not unknown.is_date:
+        return unknown
+    when = str(unknown.key[1])
+    if any(key[:2] == unknown.key and " from " in each.name for key, each in found.items()):
+        message = f'{when} is both a date to fit and the start of a period of "every"'
+        raise Invalid(message, "Write the schedule's entry on another day.")
+    own, low, high = scenario.day_of(to_when(when)), unknown.low, unknown.high
+    for day, other, entry in scenario.entries():
+        if ("schedule", other) not in found and clash(entry, scenario.schedule[when]):
+            low, high = (max(low, day + 1), high) if day < own else (low, min(high, day - 1))
+    if low > high:
+        message = f"within its bounds, {when} would pass another entry of the schedule"
+        raise Invalid(message, "Fitted dates keep the schedule's order.")
+    return replace(unknown, low=low, high=high)

@@ -1,0 +1,88 @@
+"""Reasons to doubt a fit, in plain words."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.calibration.estimates import SeriesFit
+from epimpc.calibration.intervals import Spread, carry_over
+from epimpc.calibration.problem import Problem
+from epimpc.calibration.search import Optimum
+
+POOR = 0.1
+"""An RMSE above this share of the peak is poor, unless it is only scatter."""
+
+
+def listing(names: Iterable[str]) -> str:
+    *most, last = names
+    if len(most) > 8:
+        most, last = most[:7], f"{len(most) - 6} more"
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def doubts(
+    problem: Problem, optimum: Optimum, spread: Spread, series: Sequence[SeriesFit]
+) -> list[str]:
+    values = problem.space.values(optimum.point)
+    found = [
+        f"poor fit: {each.observed.name} is off by {each.share_of_peak * 100:.0f} % of its peak "
+        "(RMSE). Look at fit.png before you use the estimates: the model, its measures or the "
+        "bounds may not suit the data"
+        for each in series
+        if is_poor(each)
+    ]
+    found += _on_bounds(problem, optimum.point[:, 0], values[:, 0])
+    found += _undetermined(problem, values[:, 0], spread)
+    if optimum.agreeing == 1:
+        found.append(
+            f"only one of {optimum.starts} starts reached the best fit, so there may be a better "
+            "one. Try another seed, narrower bounds, or fewer values to fit"
+        )
+    return found + optimum.accuracy.warnings
+
+
+def is_poor(fit: SeriesFit) -> bool:
+    share, values = fit.share_of_peak, fit.observed.values
+    if not values.any():
+        return fit.rmse > 1
+    is_systematic = carry_over(fit.errors) > 0.4
+    is_no_better_than_flat = fit.rmse > 0.95 * values.std()
+    if is_systematic:
+        return share > POOR or (is_no_better_than_flat and share > POOR / 3)
+    return share > 2 * POOR
+
+
+def _on_bounds(problem: Problem, point: Floats, values: Floats) -> list[str]:
+    found = []
+    for unknown, at, value in zip(problem.space, point, values, strict=True):
+        if min(at, 1 - at) > 1e-6:
+            continue
+        side, named = ("lower", unknown.above) if at < 0.5 else ("upper", unknown.below)
+        bound = problem.system.scenario.date_of(round(value)) if unknown.is_date else f"{value:.4g}"
+        found.append(f"{unknown.name} is on its {side} bound ({named or bound})")
+    if not found:
+        return []
+    return [f"{listing(found)}. There the bound sets the value, and not the data"]
+
+
+def _undetermined(problem: Problem, values: Floats, spread: Spread) -> list[str]:
+    space, links = problem.space, abs(spread.correlation)
+    is_wide = (spread.reach > 0.5) | (~space.dates & (spread.high - spread.low > 2 * abs(values)))
+    tangled = is_wide & (spread.inflation > 10)
+    groups: list[set[int]] = []
+    for row in np.flatnonzero(tangled).tolist():
+        closest = int((links[row] - np.eye(len(space))[row]).argmax())
+        group = {row, closest, *np.flatnonzero(links[row] > np.where(tangled, 0.5, 0.9)).tolist()}
+        overlapping = [other for other in groups if other & group]
+        groups = [other for other in groups if not other & group] + [group.union(*overlapping)]
+    found = [
+        f"the data cannot tell {listing(space.names[row] for row in sorted(group))} apart: other "
+        "combinations of them fit about as well. Fix one from other evidence, or observe more"
+        for group in groups
+    ]
+    vague = set(np.flatnonzero(spread.reach > 0.8).tolist()).difference(*groups)
+    if vague:
+        names = listing(space.names[row] for row in sorted(vague))
+        found.append(f"the data say little about {names}: almost any value in the bounds fits")
+    return found

@@ -1,0 +1,152 @@
+"""A calibration from end to end: each stage in turn, and the scenario with the fit filled in."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from epimpc.calibration.diagnosis import doubts, listing
+from epimpc.calibration.estimates import Estimate, SeriesFit, StageFit
+from epimpc.calibration.filling import applies, filled
+from epimpc.calibration.intervals import spread_of
+from epimpc.calibration.losses import dispersion
+from epimpc.calibration.observations import readings
+from epimpc.calibration.posing import Earlier, Posed, observing, pose, window
+from epimpc.calibration.search import search, survey
+from epimpc.calibration.stage import Stage, stages_of
+from epimpc.data.load import load_series
+from epimpc.data.series import Series
+from epimpc.errors import InputError
+from epimpc.scenario.load import amend
+from epimpc.scenario.spec import Scenario
+
+
+@dataclass(frozen=True)
+class Calibration:
+    original: Scenario
+    scenario: Scenario
+    """With the estimates filled in, and no `calibration`."""
+    stages: list[StageFit]
+    estimates: list[Estimate]
+    """The latest of each value that the scenario's own model has."""
+    data: Series
+    warnings: list[str]
+
+    @property
+    def last(self) -> StageFit:
+        return self.stages[-1]
+
+
+def data_of(scenario: Scenario, last: date | None = None) -> Series:
+    """The observations that a scenario's calibration names, with none dated after `last`."""
+    stages = stages_of(scenario)
+    spec = scenario.calibration.data if scenario.calibration else None
+    if scenario.country is None and not (spec and spec.path):
+        hint = 'Give the path of a table as "data", or a "country" for its public figures.'
+        raise scenario.error(("calibration",), 'the calibration has no "data"', hint)
+    windows = [window(stage, None, last) for stage in stages]
+    first = 0 if any(stage.spec.initial for stage in stages) else min(each[0] for each in windows)
+    if all(stage.spec.to is not None for stage in stages):
+        last = scenario.date_of(max(each[1] for each in windows))
+    texts = [t for stage in stages for t in (*stage.spec.observe, *stage.spec.initial.values())]
+    dates = {"first": scenario.date_of(first), "last": last, "origin": scenario.start}
+    errors = []
+    for wanted in readings(texts):
+        try:
+            return load_series(spec, country=scenario.country, wanted=wanted, **dates)
+        except InputError as error:
+            errors.append(error)
+            if error.place is None:
+                # Not about the table's content, so asking for other columns cannot help.
+                error.place = scenario.source.place(("calibration", "data"))
+                break
+    raise errors[0]
+
+
+def calibrated(scenario: Scenario, data: Series, last: date | None = None) -> Calibration:
+    """Fit the scenario to the data up to `last`."""
+    stages, fits = stages_of(scenario), []
+    estimates: list[Estimate] = []
+    warnings = list(data.warnings)
+    for number, stage in enumerate(stages, 1):
+        earlier = {each.name: (each.key, each.value) for each in estimates if each.key}
+        random = np.random.default_rng([scenario.seed, number])
+        fits.append(fit := fit_stage(stage, data, window(stage, data, last), earlier, random))
+        new = [_inheriting(each, stage, estimates) for each in fit.estimates]
+        replaced = {each.key for each in new}
+        estimates = [each for each in estimates if each.key and each.key not in replaced] + new
+        prefix = f"stage {number}: " if len(stages) > 1 else ""
+        warnings += [prefix + warning for warning in fit.warnings]
+    final = fits[-1].problem.system.scenario
+    estimates = [each for each in estimates if not each.key or applies(final, each.key)]
+    result, _, _ = observing(stages[-1], scenario)
+    numbers = fits[-1].from_data | {
+        each.key: each.value for each in estimates if each.key and not each.is_history
+    }
+    result = amend(filled(result, numbers), {"calibration": None})
+    return Calibration(scenario, result, fits, estimates, data, list(dict.fromkeys(warnings)))
+
+
+def fit_stage(
+    stage: Stage, data: Series, days: tuple[int, int], earlier: Earlier, random: np.random.Generator
+) -> StageFit:
+    posed, nudges = _without_idle(stage, data, days, earlier, random)
+    problem = posed.problem
+    optimum = search(problem, nudges, random)
+    if optimum is None:
+        message = "no values within the bounds give a sound run: all go negative or are not finite"
+        hint = "Run the scenario without its calibration to see where, and check the bounds."
+        raise stage.error(("fit",), message, hint)
+    fit = StageFit(problem, optimum, [], [], posed.from_data)
+    spread = spread_of(problem, optimum.point, nudges)
+    daily = problem.daily(fit.values)
+    series = [
+        SeriesFit(each, each.expected(daily[:, i])[:, 0], daily[:, i, 0])
+        for i, each in enumerate(problem.observed)
+    ]
+    numbers = np.array([fit.values[:, 0], spread.low, spread.high]).T.tolist()
+    estimates = [Estimate.of(each, *row) for each, row in zip(problem.space, numbers, strict=True)]
+    for each in posed.fixed:
+        if each.low == each.high:
+            estimates.append(Estimate.of(each, each.low, each.low, each.low))
+        else:
+            estimates.append(replace(Estimate.of(each, each.guess, each.low, each.high), key=None))
+    for one in series if problem.loss_name == "negative_binomial" else ():
+        if one.observed.spec.dispersion is None:
+            k = dispersion(one.observed.values[:, None], one.fitted[:, None])
+            estimates.append(Estimate(f"dispersion_{one.observed.name}", None, *k))
+    warnings = posed.warnings + doubts(problem, optimum, spread, series)
+    return replace(fit, estimates=estimates, series=series, warnings=warnings)
+
+
+def _without_idle(
+    stage: Stage, data: Series, days: tuple[int, int], earlier: Earlier, random: np.random.Generator
+) -> tuple[Posed, np.ndarray]:
+    """The problem less the unknowns that change nothing, and the rest's finite differences."""
+    posed = pose(stage, data, days, earlier)
+    space = posed.problem.space
+    if not len(space):
+        raise stage.error(("fit",), "nothing is left to fit: each value's two bounds are equal")
+    found = survey(posed.problem, random)
+    ends = {name for each in space for name in (each.above, each.below)}
+    idle = [n for n, acts in zip(space.names, found.has_effect, strict=True) if not acts]
+    message = f"{listing(idle or [''])} {'has' if len(idle) == 1 else 'have'} no effect on the "
+    message += "observed series over the dates of the fit"
+    if len(idle) == len(space):
+        hint = "Check the formulas. Where levels set a parameter, fit levels.LEVEL.PARAMETER."
+        raise stage.error(("fit",), message, hint)
+    if not (idle := [name for name in idle if name not in ends]):
+        return posed, found.nudges
+    steps, posed = posed.problem.steps, pose(stage, data, days, earlier, idle)
+    posed.problem.steps = steps
+    posed.warnings.append(f"{message}, so the data cannot tell its value; it is left as it was")
+    return posed, found.nudges[[name not in idle for name in space.names]]
+
+
+def _inheriting(estimate: Estimate, stage: Stage, earlier: list[Estimate]) -> Estimate:
+    """A value fixed at an earlier estimate is as uncertain as that is."""
+    bounds = stage.spec.fit.get(estimate.name)
+    for other in reversed(earlier) if bounds and bounds.within == 0 else ():
+        if other.value == estimate.value:
+            return replace(estimate, low=other.low, high=other.high)
+    return estimate

@@ -1,0 +1,193 @@
+"""A fitting problem: from a batch of candidate values to series, losses and likelihoods.
+
+`values` always has a row per unknown and a column per candidate. A candidate whose run goes
+negative or is not finite predicts NaN, and has an infinite loss.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations
+
+import casadi as ca
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.calibration.bounds import clash
+from epimpc.calibration.losses import LOSSES, Noise
+from epimpc.calibration.observations import Observed
+from epimpc.calibration.space import Space
+from epimpc.engine.batch import Segments, Trace
+from epimpc.engine.kernel import Kernel
+from epimpc.engine.program import program_of
+from epimpc.model.compliance import with_compliance
+from epimpc.model.system import System
+from epimpc.model.timeline import Timeline, scheduled
+
+_VALUES_AT_ONCE = 2_000_000
+_FIRST_DISPERSION = 10.0
+
+
+class Problem:
+    def __init__(
+        self,
+        system: System,
+        space: Space,
+        observed: Sequence[Observed],
+        loss: str,
+        moved: Mapping[str, int],
+        has_compliance: bool,
+    ) -> None:
+        """`moved` holds the days of schedule entries that an earlier stage has fitted."""
+        self.system, self.space, self.observed, self.loss_name = system, space, observed, loss
+        self._moved, self._has_compliance = moved, has_compliance
+        self.last_day = max(int(series.model_days.max()) for series in observed)
+        edges = np.cumsum([0, *(len(series.days) for series in observed)]).tolist()
+        self.parts = list(map(slice, edges, edges[1:]))
+        """The rows of each series among all the observations."""
+        self.steps = 1
+        """Integration steps per day."""
+        self.noise = [self._first_noise(series) for series in observed]
+        """For each series, what divides its errors, or else the negative binomial's k."""
+        rows = {slot.key: row for row, slot in enumerate(system.slots)}
+        self._slots = [rows[unknown.key] for unknown in space if not unknown.is_date]
+        self._dates = [str(unknown.key[1]) for unknown in space if unknown.is_date]
+        self._nominal, self._entries = system.slots.nominal, system.scenario.entries()
+        self._inputs: dict[tuple[int, ...], Floats] = {}
+        self._segments: dict[int, Segments] = {}
+
+    @property
+    def size(self) -> int:
+        """The number of observations."""
+        return self.parts[-1].stop
+
+    def numbers(self, values: Floats) -> Floats:
+        """The system's `p` for each candidate."""
+        p = np.repeat(self._nominal, values.shape[1], axis=1)
+        p[self._slots] = values[~self.space.dates]
+        return p
+
+    def timeline(self, days: int, dates: Sequence[int] = ()) -> Timeline:
+        """The measures in force, with the fitted dates on these days."""
+        moved = {**self._moved, **dict(zip(self._dates, dates, strict=True))}
+        entries = [(moved.get(when, day), when, entry) for day, when, entry in self._entries]
+        timeline = scheduled(self.system, days, sorted(entries, key=lambda entry: entry[0]))
+        return with_compliance(self.system, timeline) if self._has_compliance else timeline
+
+    def daily(self, values: Floats, days: int | None = None, checked: bool = True) -> Floats:
+        """Each observed formula on days 0 to `days`: day, series, candidate.
+
+        Measures change only between days. A date between two days gives the straight line between
+        their results, so that dates have slopes like any other unknown.
+        """
+        days = self.last_day if days is None else days
+        p, dates = self.numbers(values), values[self.space.dates]
+        whole = np.floor(dates).astype(int)
+        daily = self._rolled_out(p, whole, days, checked)
+        change = 0.0
+        for row, share in enumerate(dates - whole):
+            if share.any():
+                later = whole + np.outer(np.arange(len(dates)) == row, share > 0)
+                change = change + share * (self._rolled_out(p, later, days, checked) - daily)
+        if self._dates:
+            daily += change
+            for first, second in self._ordered_dates if checked else ():
+                daily[:, :, dates[second] - dates[first] < 1 - 1e-6] = np.nan
+        return daily
+
+    def predict(self, values: Floats, checked: bool = True) -> Floats:
+        """What the model expects of each observation: observation, candidate."""
+        predicted = np.empty((self.size, values.shape[1]))
+        at_once = max(_VALUES_AT_ONCE // ((self.last_day + 1) * (len(self.observed) + 1)), 8)
+        for first in range(0, values.shape[1], at_once):
+            lanes = slice(first, first + at_once)
+            with np.errstate(all="ignore"):
+                daily = self.daily(values[:, lanes], checked=checked)
+                for index, (series, part) in enumerate(zip(self.observed, self.parts, strict=True)):
+                    predicted[part, lanes] = series.expected(daily[:, index])
+        return predicted
+
+    def residuals(self, values: Floats, rough: bool = False) -> Floats:
+        """Their squares sum to the loss. `rough` ones are errors of logs, whatever the loss."""
+        found = self.predict(values)
+        with np.errstate(all="ignore"):
+            for series, part, noise in zip(self.observed, self.parts, self.noise, strict=True):
+                data = series.values[:, None]
+                if rough:
+                    found[part] = np.arcsinh(found[part] / series.floor)
+                    found[part] -= np.arcsinh(data / series.floor)
+                else:
+                    found[part] = LOSSES[self.loss_name].residuals(data, found[part], noise)
+                if series.spec.weight != 1:
+                    found[part] *= series.spec.weight**0.5
+        return found
+
+    def loss(self, values: Floats) -> Floats:
+        return sum_of_squares(self.residuals(values))
+
+    def log_likelihood(self, values: Floats, noise: Sequence[Noise] | None = None) -> Floats:
+        """Of independent observations, each series' part times its weight.
+
+        `noise` has a number, or one per candidate, for each series: the standard deviation of its
+        errors (of their logs for the `log` loss), or k. Only for counts may it be left out.
+        """
+        if noise is None and self.loss_name in ("least_squares", "log"):
+            raise ValueError("this likelihood needs each series' standard deviation")
+        predicted, total = self.predict(values), np.zeros(values.shape[1])
+        density = LOSSES[self.loss_name].log_density
+        with np.errstate(all="ignore"):
+            each = zip(
+                self.observed, self.parts, self.noise if noise is None else noise, strict=True
+            )
+            for series, part, spread in each:
+                terms = density(series.values[:, None], predicted[part], spread)
+                total += series.spec.weight * terms.sum(axis=0)
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def _first_noise(self, series: Observed) -> float:
+        if self.loss_name == "negative_binomial":
+            return series.spec.dispersion or _FIRST_DISPERSION
+        return series.spec.scale or series.peak if self.loss_name == "least_squares" else 1.0
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        """It reports the series and the least count of people, and makes its own first state."""
+        system = self.system
+        least = ca.mmin(system.x[system.counts]) if system.counts else ca.SX(0)
+        program = program_of(system, ca.vertcat(*(each.formula for each in self.observed), least))
+        return Kernel(replace(program, enter=ca.if_else(system.t == 0, system.x0, system.x)))
+
+    @cached_property
+    def _ordered_dates(self) -> list[tuple[int, int]]:
+        fitted = [(self._dates.index(w), e) for _, w, e in self._entries if w in self._dates]
+        return [(i, j) for (i, a), (j, b) in combinations(fitted, 2) if clash(a, b)]
+
+    def _rolled_out(self, p: Floats, dates: np.ndarray, days: int, checked: bool) -> Floats:
+        x = np.zeros((self.system.x.numel(), 1))
+        run = self._kernel.run(x, p, self._measures(dates, days), self.steps, Trace.DAILY)
+        daily = run.reports[:, :-1]
+        if checked:
+            is_sound = run.reports[:, -1].min(axis=0) >= self.system.negative
+            daily[:, :, ~(is_sound & np.isfinite(run.end).all(axis=0))] = np.nan
+        return daily
+
+    def _measures(self, dates: np.ndarray, days: int) -> Segments:
+        if not self._dates:
+            if days not in self._segments:
+                self._segments[days] = Segments.of_days(self.timeline(days).between(0, days))
+            return self._segments[days]
+        distinct, lanes = np.unique(dates, axis=1, return_inverse=True)
+        keys = [(days, *column) for column in distinct.T.tolist()]
+        if len(self._inputs) * days > _VALUES_AT_ONCE:
+            self._inputs.clear()
+        for key in set(keys) - self._inputs.keys():
+            self._inputs[key] = self.timeline(days, key[1:]).between(0, days)
+        segments = Segments.of_days(np.stack([self._inputs[key] for key in keys], axis=2))
+        return replace(segments, inputs=segments.inputs[:, :, lanes.ravel()])
+
+
+def sum_of_squares(residuals: Floats) -> Floats:
+    """For each column; infinite where there is a NaN."""
+    with np.errstate(all="ignore"):
+        total = np.einsum("ij,ij->j", residuals, residuals)
+    return np.where(np.isnan(total), np.inf, total)

@@ -1,0 +1,211 @@
+"""The search for the least loss: a wide sample, descents from its best points, then refinement."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from epimpc import ceilings, progress
+from epimpc.arrays import Bools, Floats
+from epimpc.calibration.descent import Descents, descend
+from epimpc.calibration.losses import dispersion
+from epimpc.calibration.problem import Problem, sum_of_squares
+from epimpc.engine.accuracy import Accuracy, StepChooser
+from epimpc.engine.batch import Segments
+from epimpc.model.integrators import integrator_of
+
+_SAMPLE, _STARTS, _MOST_ROUNDS = 512, 16, 6
+_PROBES = 32
+# The search ends once this many descents have found the same least loss, within this share of it.
+_ENOUGH, _SAME = 3, 1e-3
+_FINE, _COARSE = 1e-7, 0.02
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What random candidates show of a problem."""
+
+    has_effect: Bools
+    nudges: Floats
+    """Steps for finite differences: wide where the effect comes in jumps, as in `t < day`."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    point: Floats
+    """In the unit cube: one column."""
+    loss: float
+    starts: int
+    agreeing: int
+    """How many of the starts ended at this loss."""
+    accuracy: Accuracy
+
+
+def survey(problem: Problem, random: np.random.Generator) -> Survey:
+    """Also gives the problem enough integration steps for a search over its bounds."""
+    size = len(problem.space)
+    points = _spread(random, size, _PROBES)
+    _choose_steps(problem, problem.space.values(points))
+
+    def predicted(at: Floats) -> Floats:
+        return problem.predict(problem.space.values(at), checked=False)
+
+    before = predicted(points)
+    has_effect, is_smooth = np.zeros(size, bool), np.zeros(size, bool)
+    with np.errstate(all="ignore"):
+        rounding = 1e-13 * abs(before)
+        for row in range(size):
+            moved = np.tile(points, 2)
+            moved[row] = [*(points[row] + 0.5) % 1, *points[row] * (1 - 1e-5)]
+            changed = ~(abs(predicted(moved) - np.tile(before, 2)) <= np.tile(rounding, 2))
+            far, near = (changed & np.tile(np.isfinite(before), 2)).any(axis=0).reshape(2, -1)
+            has_effect[row], is_smooth[row] = far.any(), near.sum() > far.sum() / 4
+    if not np.isfinite(before).any():
+        has_effect[:] = True
+    return Survey(has_effect, np.where(is_smooth, _FINE, _COARSE))
+
+
+def search(problem: Problem, nudges: Floats, random: np.random.Generator) -> Optimum | None:
+    """The best values found, or None if no candidate gives a sound run."""
+    ends, losses = np.empty((len(nudges), 0)), np.empty(0)
+    starts = agreeing = 0
+    with progress.task("Fitting", _MOST_ROUNDS) as advance:
+        for round_ in range(_MOST_ROUNDS):
+            best = ends[:, [losses.argmin()]] if len(losses) else None
+            points = _starts(problem, nudges, random, round_, best)
+            if points.shape[1]:
+                starts += points.shape[1]
+                found = _race(problem, points, nudges)
+                ends, losses = np.hstack([ends, found.points]), np.append(losses, found.losses)
+                agreeing = int((losses <= losses.min() * (1 + _SAME) + 1e-12).sum())
+            advance(1)
+            if agreeing >= _ENOUGH:
+                break
+    if not np.isfinite(losses).any():
+        return None
+    point, accuracy = _refined(problem, ends[:, [losses.argmin()]], nudges)
+    loss = float(problem.loss(problem.space.values(point))[0])
+    return Optimum(point, loss, starts, agreeing, accuracy) if np.isfinite(loss) else None
+
+
+def residuals_at(problem: Problem, points: Floats, rough: bool = False) -> Floats:
+    return problem.residuals(problem.space.values(points), rough)
+
+
+def _spread(random: np.random.Generator, size: int, count: int) -> Floats:
+    """A Latin hypercube."""
+    cells = random.permuted(np.tile(np.arange(count), (size, 1)), axis=1)
+    return (cells + random.random((size, count))) / count
+
+
+def _choose_steps(problem: Problem, values: Floats) -> None:
+    """The fewest steps with which nearly every candidate is within 1 % of its own peak."""
+    problem.steps = 1
+    if integrator_of(problem.system) == "euler":
+        return
+    settled: dict[int, float] = {}
+    coarse = problem.predict(values, checked=False)
+    while problem.steps <= ceilings.STEPS_PER_DAY.most // 4:
+        problem.steps *= 2
+        fine = problem.predict(values, checked=False)
+        with np.errstate(all="ignore"):
+            close = [
+                abs(fine[part] - coarse[part]).max(axis=0) <= 0.01 * abs(fine[part]).max(axis=0)
+                for part in problem.parts
+            ]
+        settled[problem.steps // 2], coarse = np.all(close, axis=0).mean(), fine
+        if settled[problem.steps // 2] >= 0.95:
+            break
+    # Some candidates blow up however they are stepped.
+    problem.steps = min(n for n, share in settled.items() if share >= max(settled.values()) - 0.04)
+
+
+def _starts(
+    problem: Problem, nudges: Floats, random: np.random.Generator, round_: int, best: Floats | None
+) -> Floats:
+    """The best of a sample; the best of it on a log scale, taken downhill there; and kicks.
+
+    Far from the data an epidemic's loss is flat or explosive, while its logarithm is nearly linear
+    in the rates. The scenario's own values join the first sample.
+    """
+    space, count = problem.space, _STARTS * min(round_ + 1, 2)
+    sample = _spread(random, len(space), _SAMPLE * 2 ** min(round_, 3))
+    if round_ == 0:
+        guess = space.points(np.array([[unknown.guess] for unknown in space]))
+        sample[:, :1] = np.nan_to_num(guess, nan=0.5)
+
+    def best_of(points: Floats, rough: bool, most: int) -> Floats:
+        parts = np.array_split(points, -(-points.shape[1] // _SAMPLE), axis=1)
+        losses = np.concatenate([sum_of_squares(residuals_at(problem, p, rough)) for p in parts])
+        order = np.argsort(losses, kind="stable")[:most]
+        return points[:, order[np.isfinite(losses[order])]]
+
+    starts = [best_of(sample, False, count // 2)]
+    if (logged := best_of(sample, True, count // 2)).shape[1]:
+        rough = partial(residuals_at, problem, rough=True)
+        starts.append(descend(rough, Descents.at(logged), nudges, 6 + len(space) // 2, 1e-3).points)
+    if best is not None:
+        order = random.random((len(space), count // 2)).argsort(axis=0)
+        kicks = np.where(order <= len(space) // 3, _spread(random, *order.shape), best)
+        starts.append(best_of(kicks, False, count // 2))
+    return np.hstack(starts)
+
+
+def _race(problem: Problem, points: Floats, nudges: Floats) -> Descents:
+    """Descents from all the points. Those that lag are dropped as they go."""
+    residuals, state = partial(residuals_at, problem), Descents.at(points)
+    for share, iterations in ((1, 12), (2, 24), (4, 150)):
+        state = state.best(max(points.shape[1] // share, _ENOUGH + 1))
+        descend(residuals, state, nudges, iterations, 1e-6)
+    return state
+
+
+def _refined(problem: Problem, point: Floats, nudges: Floats) -> tuple[Floats, Accuracy]:
+    """Whole days for dates, the dispersion, and the steps that the estimate itself needs."""
+    chooser = StepChooser(problem.system)
+    for _ in range(8):
+        point = _polished(problem, point, nudges)
+        values = problem.space.values(point)
+        days = np.round(values[problem.space.dates, 0]).astype(int).tolist()
+        inputs = problem.timeline(problem.last_day, days).between(0, problem.last_day)
+        p = problem.numbers(values)
+        x = problem.system.start(p, inputs[:, :1])
+        accuracy = chooser.choose(x, p, Segments.of_days(inputs), problem.steps)
+        before = (problem.steps, problem.noise)
+        problem.steps = accuracy.steps
+        problem.noise = _dispersions(problem, values)
+        if (problem.steps, problem.noise) == before:
+            break
+    return point, accuracy
+
+
+def _dispersions(problem: Problem, values: Floats) -> list[float]:
+    if problem.loss_name != "negative_binomial":
+        return problem.noise
+    predicted = np.nan_to_num(problem.predict(values))
+    return [
+        series.spec.dispersion or dispersion(series.values[:, None], predicted[part])[0]
+        for series, part in zip(problem.observed, problem.parts, strict=True)
+    ]
+
+
+def _polished(problem: Problem, point: Floats, nudges: Floats) -> Floats:
+    space, residuals = problem.space, partial(residuals_at, problem)
+    point = descend(residuals, Descents.at(point), nudges, 300, 1e-11).points
+    # Where an effect comes in jumps, a wide step is needed to see it and a short one to settle.
+    for narrower in (4, 16, 64) if (nudges == _COARSE).any() else ():
+        shorter = np.where(nudges == _COARSE, _COARSE / narrower, nudges)
+        point = descend(residuals, Descents.at(point), shorter, 30, 1e-9).points
+    if not space.dates.any():
+        return point
+    days = np.eye(len(space))[:, space.dates]
+    moves = np.hstack([np.zeros((len(space), 1)), days, -days])
+    for _ in range(20):
+        values = space.values(point)
+        values[space.dates] = np.floor(values[space.dates] + 0.5)
+        state = Descents.at(space.points(values + moves))
+        descend(residuals, state, np.where(space.dates, 0, nudges), 100, 1e-11)
+        point = state.best(1).points
+        if state.losses[0] <= state.losses.min() * (1 + 1e-9):
+            return state.points[:, :1]
+    return point
