@@ -68,8 +68,9 @@ def _on_bounds(problem: Problem, point: Floats, values: Floats) -> list[str]:
 
 def _undetermined(problem: Problem, values: Floats, spread: Spread) -> list[str]:
     space, links = problem.space, abs(spread.correlation)
-    is_wide = (spread.reach > 0.5) | (~space.dates & (spread.high - spread.low > 2 * abs(values)))
-    tangled = is_wide & (spread.inflation > 10)
+    # On a true ridge even an interval that the bounds cut short is theirs, and not the data's.
+    is_ridge = (spread.inflation > 300) & (spread.high - spread.low > 0.2 * abs(values))
+    tangled = is_ridge | ((spread.reach > 0.6) & (spread.inflation > 10))
     groups: list[set[int]] = []
     for row in np.flatnonzero(tangled).tolist():
         closest = int((links[row] - np.eye(len(space))[row]).argmax())

@@ -1,8 +1,10 @@
-"""How well the data determine each estimate, from the slopes and the residuals at the optimum.
+"""How well the data determine each estimate: profile intervals, widened for the errors' pattern.
 
-The covariance is a sandwich. Its filling allows for errors that grow with the counts, that are
-shared by the series on a date, and that carry over from one date to the next, as those of a
-running total do. The textbook formula assumes none of this, and is many times too narrow there.
+An interval holds the values at which the loss, with all else fitted again, stays within a margin
+of its least. The textbook margin takes errors to be independent and of one size, and is many times
+too narrow for a running total. So each is scaled by a sandwich estimate of the variance, which
+allows for errors that grow with the counts, that the series share on a date, and that carry over
+from one date to the next.
 """
 
 from dataclasses import dataclass
@@ -11,12 +13,14 @@ from functools import partial
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.calibration.descent import slopes
+from epimpc.calibration.descent import Descents, descend, slopes
 from epimpc.calibration.observations import Observed
-from epimpc.calibration.problem import Problem
+from epimpc.calibration.problem import Problem, sum_of_squares
 from epimpc.calibration.search import residuals_at
 
 CONFIDENCE = 0.95
+
+_FIRST_STRIDE, _MOST_TRIES, _PRECISION = 0.2, 10, 0.03
 
 
 @dataclass(frozen=True)
@@ -51,9 +55,19 @@ def spread_of(problem: Problem, point: Floats, nudges: Floats) -> Spread:
     freedom = 2 * squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-300)
     most = problem.size - len(space)
     multiple = stdtrit(np.minimum(np.maximum(freedom, 3), most), (1 + CONFIDENCE) / 2)
-    low, high = _ends(problem, point, covariance, multiple)
-    half = multiple * np.sqrt(np.diag(covariance))
-    reach = np.minimum(point[:, 0] + half, 1) - np.maximum(point[:, 0] - half, 0)
+    variance = np.diag(covariance)
+    margins = multiple**2 * noise * variance / np.diag(inverse)
+    ways = inverse / np.diag(inverse)
+    ends = _profiled(problem, point, nudges, ways, multiple * np.sqrt(variance), margins)
+    low, high = np.diag(ends[:, : len(space)]), np.diag(ends[:, len(space) :])
+    reach = high - low
+    # Where a bound is another unknown, a value's extremes may lie on that one's profile.
+    values = space.values(np.hstack([ends, point]))
+    is_own = np.hstack([*[np.eye(len(space), dtype=bool)] * 2, np.ones_like(point, dtype=bool)])
+    is_own |= np.array([[bool(each.above or each.below)] for each in space])
+    low = values.min(axis=1, where=is_own, initial=np.inf)
+    high = values.max(axis=1, where=is_own, initial=-np.inf)
+    low, high = (np.where(space.dates, end.round(), end) for end in (low, high))
     own = np.sqrt(np.diag(inverse))
     inflation = own * np.sqrt(np.diag(normal) / noise + 1)
     return Spread(low, high, reach, inverse / np.outer(own, own), inflation)
@@ -92,19 +106,50 @@ def _persistence(series: Observed, errors: Floats, fitted: float) -> float:
     return float(np.clip(kept + (1 + fitted) * (1 + kept) / len(errors), 0, 1)) if kept > 0 else 0.0
 
 
-def _ends(
-    problem: Problem, point: Floats, covariance: Floats, multiple: Floats
-) -> tuple[Floats, Floats]:
-    """Symmetric in the logarithm for a value that must be positive, and cut to the bounds."""
-    space = problem.space
-    values = space.values(point)
-    slope = (space.values(point + 1e-7 * np.eye(len(space))) - values) / 1e-7
-    half = multiple * np.sqrt(np.einsum("ij,jk,ik->i", slope, covariance, slope).clip(0))
-    least, most = np.array([(each.low, each.high) for each in space]).T
-    # The search is even in log(value + shift), where the shift is zero above a positive bound.
-    shift = (most - least) / np.expm1([max(each.curvature, 1e-6) for each in space]) - least
-    shifted = values[:, 0] + shift
-    ratio = np.exp(np.minimum(half / shifted, 100))
-    low, high = shifted / ratio - shift, shifted * ratio - shift
-    low, high = (np.where(space.dates, np.round(end), end) for end in (low, high))
-    return np.minimum(low.clip(least), values[:, 0]), np.maximum(high.clip(max=most), values[:, 0])
+def _profiled(
+    problem: Problem, point: Floats, nudges: Floats, ways: Floats, guesses: Floats, margins: Floats
+) -> Floats:
+    """The points at which each unknown's profile has risen by its margin: low ends, then high.
+
+    All are searched for at once. `ways` has a column for each unknown, with how the others follow
+    it near the optimum; `guesses` are the distances that would hold if the model were linear.
+    """
+    size, residuals = len(point), partial(residuals_at, problem)
+    least = sum_of_squares(residuals(point))[0]
+    own, sides = np.tile(np.eye(size, dtype=bool), 2), np.repeat([-1, 1], size)
+    ways, margins = np.tile(ways, 2) * sides, np.tile(margins, 2)
+    room = np.concatenate([point[:, 0], 1 - point[:, 0]])
+    # The furthest distance known to be inside and the nearest outside, with the root of the rise
+    # at each as a share of the margin. That root grows about linearly with the distance.
+    near, near_rise = np.zeros(2 * size), np.zeros(2 * size)
+    far, far_rise = np.full(2 * size, np.inf), np.full(2 * size, np.inf)
+    inside = np.repeat(point, 2 * size, axis=1)
+    distance = np.minimum(np.tile(guesses, 2), np.minimum(room, _FIRST_STRIDE))
+    is_open = room > 1e-9
+    for _ in range(_MOST_TRIES):
+        if not len(lanes := np.flatnonzero(is_open)):
+            break
+        at = distance[lanes]
+        followed = (inside[:, lanes] + (at - near[lanes]) * ways[:, lanes]).clip(0, 1)
+        alone = np.where(own[:, lanes], followed, inside[:, lanes])
+        losses = sum_of_squares(residuals(np.hstack([followed, alone]))).reshape(2, -1)
+        state = Descents.at(np.where(losses[0] <= losses[1], followed, alone), own[:, lanes])
+        descend(residuals, state, nudges, 12, _PRECISION * margins.min() / (least + margins.max()))
+        rise = np.sqrt(np.maximum(state.losses - least, 0) / margins[lanes])
+        is_in = rise <= 1
+        gained, lost = lanes[is_in], lanes[~is_in]
+        stride = np.maximum(at - near[lanes], 1e-300)
+        ways[:, gained] = ((state.points - inside[:, lanes]) / stride)[:, is_in]
+        inside[:, gained] = state.points[:, is_in]
+        near[gained], near_rise[gained] = at[is_in], rise[is_in]
+        far[lost], far_rise[lost] = at[~is_in], rise[~is_in]
+        with np.errstate(all="ignore"):
+            share = np.nan_to_num((1 - near_rise) / (far_rise - near_rise)).clip(0.15, 0.9)
+            onward = near / near_rise.clip(0.25, 0.98)
+            proposed = np.where(np.isfinite(far), near + share * (far - near), onward)
+        is_open[lanes] = abs(rise - 1) > _PRECISION
+        is_open &= (near < room) & (far - near > _PRECISION * near)
+        distance = np.where(is_open, np.minimum(proposed, room), distance)
+    # An end that has not been found is put as far out as it may be, so as to err on the wide side.
+    distance = np.where(is_open, np.minimum(far, room), distance)
+    return np.where(own, point + sides * distance, inside).clip(0, 1)

@@ -14,10 +14,10 @@ from epimpc.engine.accuracy import Accuracy, StepChooser
 from epimpc.engine.batch import Segments
 from epimpc.model.integrators import integrator_of
 
-_SAMPLE, _STARTS, _MOST_ROUNDS = 512, 16, 6
+_SAMPLE, _STARTS, _MOST_SCANS, _MOST_ROUNDS = 512, 16, 32, 8
 _PROBES = 32
 # The search ends once this many descents have found the same least loss, within this share of it.
-_ENOUGH, _SAME = 3, 1e-3
+_ENOUGH, _SAME, _NO_LOSS = 3, 2e-4, 1e-12
 _FINE, _COARSE = 1e-7, 0.02
 
 
@@ -68,19 +68,22 @@ def survey(problem: Problem, random: np.random.Generator) -> Survey:
 def search(problem: Problem, nudges: Floats, random: np.random.Generator) -> Optimum | None:
     """The best values found, or None if no candidate gives a sound run."""
     ends, losses = np.empty((len(nudges), 0)), np.empty(0)
-    starts = agreeing = 0
+    starts, agreeing, scanned = 0, 0, np.inf
     with progress.task("Fitting", _MOST_ROUNDS) as advance:
         for round_ in range(_MOST_ROUNDS):
-            best = ends[:, [losses.argmin()]] if len(losses) else None
-            points = _starts(problem, nudges, random, round_, best)
+            least = losses.min(initial=np.inf)
+            if least < scanned * (1 - _SAME) - _NO_LOSS:
+                points, scanned = _scan(problem, ends[:, [losses.argmin()]], nudges, random), least
+            elif agreeing < _ENOUGH:
+                points = _starts(problem, nudges, random, round_)
+            else:
+                break
             if points.shape[1]:
                 starts += points.shape[1]
-                found = _race(problem, points, nudges)
+                found = _race(problem, points, nudges, least)
                 ends, losses = np.hstack([ends, found.points]), np.append(losses, found.losses)
-                agreeing = int((losses <= losses.min() * (1 + _SAME) + 1e-12).sum())
+                agreeing = int((losses <= losses.min() * (1 + _SAME) + _NO_LOSS).sum())
             advance(1)
-            if agreeing >= _ENOUGH:
-                break
     if not np.isfinite(losses).any():
         return None
     point, accuracy = _refined(problem, ends[:, [losses.argmin()]], nudges)
@@ -120,10 +123,8 @@ def _choose_steps(problem: Problem, values: Floats) -> None:
     problem.steps = min(n for n, share in settled.items() if share >= max(settled.values()) - 0.04)
 
 
-def _starts(
-    problem: Problem, nudges: Floats, random: np.random.Generator, round_: int, best: Floats | None
-) -> Floats:
-    """The best of a sample; the best of it on a log scale, taken downhill there; and kicks.
+def _starts(problem: Problem, nudges: Floats, random: np.random.Generator, round_: int) -> Floats:
+    """The best of a sample, and the best of it on a log scale, taken downhill there.
 
     Far from the data an epidemic's loss is flat or explosive, while its logarithm is nearly linear
     in the rates. The scenario's own values join the first sample.
@@ -144,19 +145,31 @@ def _starts(
     if (logged := best_of(sample, True, count // 2)).shape[1]:
         rough = partial(residuals_at, problem, rough=True)
         starts.append(descend(rough, Descents.at(logged), nudges, 6 + len(space) // 2, 1e-3).points)
-    if best is not None:
-        order = random.random((len(space), count // 2)).argsort(axis=0)
-        kicks = np.where(order <= len(space) // 3, _spread(random, *order.shape), best)
-        starts.append(best_of(kicks, False, count // 2))
     return np.hstack(starts)
 
 
-def _race(problem: Problem, points: Floats, nudges: Floats) -> Descents:
-    """Descents from all the points. Those that lag are dropped as they go."""
+def _scan(problem: Problem, best: Floats, nudges: Floats, random: np.random.Generator) -> Floats:
+    """Starts with one unknown moved far to each side and held there while the others adapt.
+
+    Where values trade off along a valley, it may dip again where no random start comes down.
+    """
+    size = len(best)
+    held, sides = np.tile(np.eye(size, dtype=bool), 2), np.repeat([0, 1], size)
+    points = np.where(held, best + (sides - best) * random.uniform(0.6, 1, 2 * size), best)
+    chosen = random.permutation(np.flatnonzero(abs(points - best).sum(axis=0) > 0.02))[:_MOST_SCANS]
+    state = Descents.at(points[:, chosen], held[:, chosen])
+    descend(partial(residuals_at, problem), state, nudges, 8, 1e-3)
+    return state.points[:, np.isfinite(state.losses)]
+
+
+def _race(problem: Problem, points: Floats, nudges: Floats, least: float) -> Descents:
+    """Descents from all the points. Those that lag far behind the least loss drop out."""
     residuals, state = partial(residuals_at, problem), Descents.at(points)
-    for share, iterations in ((1, 12), (2, 24), (4, 150)):
-        state = state.best(max(points.shape[1] // share, _ENOUGH + 1))
-        descend(residuals, state, nudges, iterations, 1e-6)
+    for iterations, lag in ((6, 10), (8, 2), (12, 1.1), (24, 1.01), (100, 1)):
+        descend(residuals, state, nudges, iterations, 1e-5)
+        least = min(least, state.losses.min())
+        is_leading = state.losses <= np.sort(state.losses)[:_ENOUGH][-1]
+        state.moving &= is_leading | (state.losses <= lag * least)
     return state
 
 
@@ -191,7 +204,7 @@ def _dispersions(problem: Problem, values: Floats) -> list[float]:
 
 def _polished(problem: Problem, point: Floats, nudges: Floats) -> Floats:
     space, residuals = problem.space, partial(residuals_at, problem)
-    point = descend(residuals, Descents.at(point), nudges, 300, 1e-11).points
+    point = descend(residuals, Descents.at(point), nudges, 300, 1e-10).points
     # Where an effect comes in jumps, a wide step is needed to see it and a short one to settle.
     for narrower in (4, 16, 64) if (nudges == _COARSE).any() else ():
         shorter = np.where(nudges == _COARSE, _COARSE / narrower, nudges)
@@ -203,8 +216,8 @@ def _polished(problem: Problem, point: Floats, nudges: Floats) -> Floats:
     for _ in range(20):
         values = space.values(point)
         values[space.dates] = np.floor(values[space.dates] + 0.5)
-        state = Descents.at(space.points(values + moves))
-        descend(residuals, state, np.where(space.dates, 0, nudges), 100, 1e-11)
+        state = Descents.at(space.points(values + moves), held=space.dates[:, None])
+        descend(residuals, state, nudges, 100, 1e-11)
         point = state.best(1).points
         if state.losses[0] <= state.losses.min() * (1 + 1e-9):
             return state.points[:, :1]

@@ -49,6 +49,9 @@ class Space(Sequence[Unknown]):
         self.dates = np.array([unknown.is_date for unknown in unknowns], dtype=bool)
         # So slight a curvature is a straight line, with no case of its own.
         self._curvature = np.array([[max(unknown.curvature, 1e-12)] for unknown in unknowns])
+        self._low = np.array([[unknown.low] for unknown in unknowns], dtype=float)
+        self._high = np.array([[unknown.high] for unknown in unknowns], dtype=float)
+        self._tied = [row for row, each in enumerate(unknowns) if each.above or each.below]
 
     def __len__(self) -> int:
         return len(self._unknowns)
@@ -57,10 +60,11 @@ class Space(Sequence[Unknown]):
         return self._unknowns[index]
 
     def values(self, points: Floats) -> Floats:
-        values = np.expm1(self._curvature * points) / np.expm1(self._curvature)
-        for row in range(len(self)):
+        shares = np.expm1(self._curvature * points) / np.expm1(self._curvature)
+        values = self._low * (1 - shares) + self._high * shares
+        for row in self._tied:
             low, high = self.ends(row, values)
-            values[row] = low + (high - low) * values[row]
+            values[row] = low * (1 - shares[row]) + high * shares[row]
         return values
 
     def points(self, values: Floats) -> Floats:
