@@ -36,13 +36,21 @@ def decode(raw: bytes, name: str) -> str:
 
 def decode_as(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
     """The text, and the encoding that was given or found."""
+    line = None
     for candidate in [encoding] if encoding else _encodings(raw):
         try:
             text = raw.decode(candidate).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeError:
+        except UnicodeError as error:
+            if raw.startswith(codecs.BOM_UTF8):
+                line = raw.count(b"\n", 0, getattr(error, "start", 0) + len(codecs.BOM_UTF8)) + 1
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n"), candidate
+        if text.count("\0") < 4:
+            line = text.count("\n", 0, text.index("\0")) + 1
+    if line:
+        message = "is not a text file in a known encoding: this line has a stray byte"
+        raise InputError(message, "Remove it, and save the file as UTF-8.", Place(name, line))
     message = f"is not a text file in {encoding or 'a known encoding'}"
     raise InputError(message, "Save it as UTF-8.", Place(name))
 

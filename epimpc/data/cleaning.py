@@ -10,10 +10,10 @@ from epimpc.data.request import Request, some_dates
 from epimpc.errors import quote
 
 _RUNNING = re.compile(r"cumul|kumul|acumul|(^|[^a-z])cum([^a-z]|$)")
-_OFTEN_RUNNING = re.compile(r"confirmed|recover|deaths|dead|deceased|total_?cases")
+_OFTEN_RUNNING = re.compile(r"confirmed|recover|deaths|dead|deceased|total.?cases|^total$")
 _PER_PERIOD = re.compile(r"(^|[^a-z])new|weekly|inciden|admissions|daily.?(cases|deaths)")
 _NEVER_RUNNING = re.compile(
-    r"daily|activ|icu|hosp|bed|current|rate|percent|change|index|per_|_days"
+    r"daily|activ|icu|hosp|bed|current|(^|_)rate|percent|change|index|per_|\d.?days"
 )
 
 
@@ -24,10 +24,11 @@ def is_per_period(name: str) -> bool:
 def looks_cumulative(name: str, values: Floats) -> bool:
     """By its name or, as "deaths" may as well be a day's, by hardly ever falling."""
     name = name.lower()
-    if is_per_period(name) or (_NEVER_RUNNING.search(name) and not _RUNNING.search(name)):
-        return False
-    if _RUNNING.search(name) and "_days" not in name:
+    # "Cumulative over 14 days" is a moving sum.
+    if _RUNNING.search(name) and not re.search(r"\d.?days", name):
         return True
+    if is_per_period(name) or _NEVER_RUNNING.search(name):
+        return False
     known = values[~np.isnan(values)]
     likely = bool(_OFTEN_RUNNING.search(name))
     live = np.trim_zeros(known, "b")
@@ -36,11 +37,11 @@ def looks_cumulative(name: str, values: Floats) -> bool:
     steps = np.diff(live)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     # A wave of daily counts also ends in zeros, but it comes down to them.
-    if live[-1] < 0.8 * live.max() or (len(live) < len(known) and live[-1] < 5):
+    if len(live) < len(known) and live[-1] < max(5, 0.8 * live.max()):
         return False
     if likely:
-        return bool(falls <= (rises + 7) // 10)
-    return bool(rises >= 5 and falls <= (rises + 12) // 20 and live[-1] == live.max())
+        return bool(falls <= (rises + 8) // 10)
+    return bool(rises >= 4 and falls <= (rises + 14) // 20 and live[-1] == live.max())
 
 
 def cleaned_total(name: str, days: Ints, values: Floats, request: Request, doubt: str) -> Floats:

@@ -1,19 +1,20 @@
 """A table's columns as one value for each date: read, summed over regions, or split."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, partial
 
 import numpy as np
 
-from epimpc.arrays import Floats, Ints
+from epimpc.arrays import Bools, Floats, Ints
 from epimpc.ceilings import Ceiling
 from epimpc.data.request import Request, some_dates
 from epimpc.data.table import key
 from epimpc.data.timing import Timed
 from epimpc.errors import InputError, Place, quote
 from epimpc.grids import BadCell, Cell, as_text, is_blank, is_numeric, mark_of, read_numbers
+from epimpc.scenario.countries import lookup
 from epimpc.text import fold
 
 SPLIT_VALUES = Ceiling(20_000_000, "values after split_by (dates times series)")
@@ -38,9 +39,16 @@ class Columns:
     dated: bool = True
 
 
-def columns_of(rows: Timed, request: Request, sum_over: list[str], split_by: list[str]) -> Columns:
+def columns_of(
+    rows: Timed,
+    request: Request,
+    sum_over: list[str],
+    split_by: list[str],
+    counts: Collection[str] = (),
+) -> Columns:
+    """`counts` are the columns that a layout knows to hold whole numbers."""
     table = rows.table
-    combiner = _Combiner(rows, request, sum_over, split_by)
+    combiner = _Combiner(rows, request, sum_over, split_by, counts)
     names = [name for name in table.names if name not in {*rows.used, *sum_over, *split_by}]
     if not split_by:
         sources = {name: (name, 0) for name in names}
@@ -61,13 +69,20 @@ def columns_of(rows: Timed, request: Request, sum_over: list[str], split_by: lis
 
 
 class _Combiner:
-    def __init__(self, rows: Timed, request: Request, sum_over: list[str], split_by: list[str]):
+    def __init__(
+        self,
+        rows: Timed,
+        request: Request,
+        sum_over: list[str],
+        split_by: list[str],
+        counts: Collection[str],
+    ) -> None:
         self.table, self.request, self.rows = rows.table, request, rows
         self.days, self.day = np.unique(rows.days, return_inverse=True)
         self.regions, self.region = self._groups(sum_over)
         self.labels, self.part = self._groups(split_by)
         SPLIT_VALUES.check(len(self.days) * len(self.labels), Place(self.table.grid.file))
-        self.sum_over = sum_over
+        self.sum_over, self.counts = sum_over, counts
         slot = (self.day * len(self.labels) + self.part) * len(self.regions) + self.region
         _, self.firsts, self.slot = np.unique(slot, return_index=True, return_inverse=True)
         self._read: dict[str, Floats] = {}
@@ -97,10 +112,10 @@ class _Combiner:
         labels = [each for each in differing if not self.is_numeric(each[0])]
         hint = f"Give a rule with {key('repeats')}: sum, mean, max, first or last."
         if labels:
-            name, value, _ = labels[0]
+            name, value = labels[0][0], as_text(labels[0][1])
             hint = (
-                f'They differ in {quote(name)}. Keep one with "where: {{{name}: {as_text(value)!r}}}" '
-                f'(--where "{name}={as_text(value)}"), or add them up with '
+                f'They differ in {quote(name)}. Keep one with "where: {{{name}: {value!r}}}" '
+                f'(--where "{name}={value}"), or add them up with '
                 f"{key('sum_over', name)}.\n{hint}"
             )
         else:
@@ -147,7 +162,11 @@ class _Combiner:
         settle = f"{key('decimal', 'point')} or {key('decimal', 'comma')}"
         try:
             numbers = read_numbers(
-                cells, spec.decimal, self.table.grid.delimiter, lambda: self._mark
+                cells,
+                spec.decimal,
+                self.table.grid.delimiter,
+                lambda: self._mark,
+                name in self.counts,
             )
         except BadCell as bad:
             hint = f"Correct it, or list it in {key('missing')}."
@@ -171,7 +190,7 @@ class _Combiner:
         if count == len(values):
             return values[self.firsts]
         if rule == "sum":
-            return np.bincount(self.slot, values, count)
+            return np.bincount(self.slot, values, count).astype(float)
         known = np.flatnonzero(~np.isnan(values))
         result = np.full(count, np.nan)
         if rule == "max":
@@ -191,7 +210,7 @@ class _Combiner:
         shape = (len(self.labels), len(self.days))
         part, region = self.part[self.firsts], self.region[self.firsts]
         cell = part * shape[1] + self.day[self.firsts]
-        sums = np.bincount(cell, values, shape[0] * shape[1])
+        sums = np.bincount(cell, values, shape[0] * shape[1]).astype(float)
         terms = np.bincount(cell, minlength=len(sums)).reshape(shape)
         if len(self.regions) > 2:
             self._refuse_total(values, sums[cell], region, terms.ravel()[cell])
@@ -207,7 +226,7 @@ class _Combiner:
             sums[short] = np.nan
         return sums
 
-    def _warn(self, where: Ints | Floats | np.ndarray, cause: str, advice: str) -> None:
+    def _warn(self, where: Bools, cause: str, advice: str) -> None:
         days = self.days[where.any(axis=0) & self.request.shown(self.days)]
         if len(days):
             self.request.warnings.append(
@@ -215,11 +234,16 @@ class _Combiner:
             )
 
     def _refuse_total(self, values: Floats, sums: Floats, region: Ints, terms: Ints) -> None:
-        """A region that always equals the others together is their total."""
+        """A region that always equals the others together may be their total."""
         telling = (np.abs(sums) >= 20) & (terms > 2)
         equal = np.abs(2 * values - sums) <= 0.002 * np.abs(sums)
         seen = np.bincount(region[telling], minlength=len(self.regions))
         agreed = np.bincount(region[telling & equal], minlength=len(self.regions))
         totals = np.flatnonzero((seen > 2) & (agreed >= 0.9 * seen))
-        if len(totals) == 1:
-            raise self._counted_twice(self.regions[totals[0]])
+        for name in (self.regions[total] for total in totals):
+            if name == "blank" or (len(name) > 3 and lookup(name)):
+                raise self._counted_twice(name)
+            self.request.warnings.append(
+                f"{quote(name)} equals the other regions together. If it is their total, the sum "
+                f"counts it twice: leave it out with {key('exclude')}"
+            )

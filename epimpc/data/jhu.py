@@ -74,7 +74,7 @@ def jhu_columns(tables: dict[str, Table], request: Request, file: str) -> Column
         regions = [table.find(name) for name in (_COUNTRY, _PROVINCE)]
         regions += [name for name in table.names if name == "Combined_Key"]
         rows = timed(table.melted(regions), request, "date", False)
-        parts[series] = columns_of(rows, request, regions, [])
+        parts[series] = columns_of(rows, request, regions, [], ["value"])
     if not parts:
         raise next(iter(errors.values()))
     request.warnings.extend(f"{error.place}: {error.message}" for error in errors.values())
@@ -109,7 +109,7 @@ def _national(table: Table, request: Request) -> Table:
     rows = [i for i, (name, part) in enumerate(pairs) if name not in whole or part in ("", name)]
     if len(rows) < len(pairs):
         request.notes.append(
-            f"Territories with rows of their own are left out; {key('sum_over', province)} adds them."
+            f"Overseas territories are left out; {key('sum_over', province)} adds them."
         )
     elif len(rows) > 1:
         request.notes.append("The rows of the provinces are added up.")

@@ -135,6 +135,8 @@ def _from_table(whole: Table, request: Request, wanted: Collection[str]) -> Seri
     if layout:
         request.notes.append(f"Layout: {layout.name}.")
     elif dated := set(table.dated_names()):
+        filled = [i for i, row in enumerate(table.rows) if any(map(is_numeric, row))]
+        table = table.take(filled) if filled else table
         labels = [name for name in table.names if name not in dated]
         texts = [name for name in labels if not all(map(is_numeric, table.cells(name)))]
         if not split_by:
@@ -145,7 +147,9 @@ def _from_table(whole: Table, request: Request, wanted: Collection[str]) -> Seri
         column = table.names[0]
     rows = timed(table, request, column, layout.day_first if layout else None)
     offer = Offer(
-        columns_of(rows, request, sum_over, split_by), {} if split_by else standard, request
+        columns_of(rows, request, sum_over, split_by, standard.values()),
+        {} if split_by else standard,
+        request,
     )
     return offer.series(wanted, _hashes(whole), layout.credit if layout else "")
 

@@ -1,5 +1,6 @@
 """The series that a table offers: its columns, their standard names, and what follows from them."""
 
+import contextlib
 from collections.abc import Collection
 from datetime import date
 
@@ -32,9 +33,9 @@ class Offer:
         self.sources = {name: name for name in columns.readers} | self.aliases
         for count, total in _TOTAL_OF.items():
             # ECDC's own "deaths" are a day's, and the standard name means their total.
-            if count in self.aliases and total not in self.aliases:
-                if self.aliases[count] == total or not match(total, self.sources):
-                    self.sources.pop(total, None)
+            daily = self.aliases.get(count, "")
+            if match(total, [daily]) and total not in self.aliases:
+                del self.sources[daily]
         self.declared = request.spec.cumulative and {
             self.sources[self._find(name, self.sources)] for name in request.spec.cumulative
         }
@@ -76,9 +77,12 @@ class Offer:
         if total:
             self.totals.add(name)
             values = cleaning.cleaned_total(name, self.days, values, self.request, doubt)
-            if name == "recovered" and self.recognised and "confirmed" in self.sources:
-                confirmed = self.columns.readers[self.sources["confirmed"]]()
-                values = cleaning.reported_recoveries(self.days, values, confirmed, self.request)
+            cases = match("confirmed", self.sources)
+            if cases and match("recovered", [name]):
+                # Nobody asked for the cases, so junk among them must not stop the recoveries.
+                with contextlib.suppress(InputError):
+                    known = self.columns.readers[self.sources[cases]]()
+                    values = cleaning.reported_recoveries(self.days, values, known, self.request)
         elif cleaning.is_per_period(meaning or name):
             self.spans[name] = cleaning.usual_spans(self.days)
             if "weekly" in source.lower():

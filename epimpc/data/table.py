@@ -1,12 +1,13 @@
 """A grid with its header found: named columns over rows."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from epimpc.data.dates import spelling
 from epimpc.errors import InputError, Place, quote, suggest
-from epimpc.grids import Cell, Grid, as_text, is_numeric
+from epimpc.grids import Cell, Grid, as_text, is_blank, is_numeric
 from epimpc.scenario.data_spec import DataSpec
 from epimpc.text import fold
 
@@ -25,6 +26,7 @@ DAY_NAMES = (
     "giorno",
 )
 _HEAD = 200
+_UNIT = re.compile(r"[(\[].*[)\]]|[%#]|units?|[dmy]{2,4}\W[dmy]{2,4}\W[dmy]{2,4}")
 
 
 def key(name: str, value: str = "") -> str:
@@ -33,12 +35,17 @@ def key(name: str, value: str = "") -> str:
     return f'"{name}: {value}" ({flag} {value})' if value else f"the key {name} ({flag})"
 
 
+def _loose(name: str) -> tuple[str, list[str]]:
+    """Signs are part of the meaning: "<65" is not ">65", nor "beds %" "beds"."""
+    return fold(name), re.findall(r"[<>≤≥+%]|^-|(?<=\d)[.,](?=\d)", name)
+
+
 def match(name: str, names: Iterable[str]) -> str | None:
     """The exact name, or else the only one that differs in case, or else in punctuation."""
     names = list(names)
-    for form in (str, str.casefold, fold):
+    for form in (str, str.casefold, _loose):
         found = [each for each in names if form(each) == form(name)]
-        if len(found) == 1 and form(name):
+        if len(found) == 1 and (form is str or fold(name)):
             return found[0]
     return None
 
@@ -107,11 +114,12 @@ def table_of(grid: Grid, spec: DataSpec) -> Table:
     rows = []
     for i in body:
         row = grid.rows[i]
-        if len(row) > width and (len(row) > usual or set(row[width:]) != {""}):
-            if set(row[width - 1 :]) != {""} and any(map(is_numeric, row)):
-                hint = f'A number or a text with "{grid.delimiter}" in it needs quotation marks.'
-                message = f"this row has {len(row)} cells, and the header has {width}"
-                raise InputError(message, hint, grid.place(i))
+        # A bare 1,234 pushes the cells after it to the right, perhaps only a blank one.
+        spills = len(row) > width and any(row[width - (len(row) > usual) :])
+        if spills and any(map(is_numeric, row)):
+            hint = f'A number or a text with "{grid.delimiter}" in it needs quotation marks.'
+            message = f"this row has {len(row)} cells, and the header has {width}"
+            raise InputError(message, hint, grid.place(i))
         rows.append(row if len(row) == width else [*row, *[""] * width][:width])
     names = [" ".join(as_text(cell).split()) for cell in header]
     names[0] = names[0].lstrip("# ")
@@ -154,11 +162,10 @@ def _header(grid: Grid, spec: DataSpec) -> int:
                 return i
         elif not dates[i] and not is_numeric(row[0]):
             named = any(fold(as_text(cell)) in known for cell in row)
-            if named or 2 * numbers[i] < len(row):
+            if named or (2 * numbers[i] < len(row) and not (found and _is_units(row))):
                 found.append((i, named, len(row)))
-        if found and i + 1 < len(head) and _is_data(dates[i : i + 3], numbers[i : i + 3]):
-            if found[-1][0] < i:
-                break
+        if found and found[-1][0] < i and _is_data(dates[i : i + 2], numbers[i : i + 2]):
+            break
     if len(grid.rows) == 1 and found:
         return 0
     # Of the rows of text just above the data, a line of units or a note is not the header.
@@ -174,6 +181,10 @@ def _header(grid: Grid, spec: DataSpec) -> int:
     return (named_rows or [i for i, _, width in found if width >= widest - 1])[-1]
 
 
+def _is_units(row: list[Cell]) -> bool:
+    return any(is_blank(cell) or _UNIT.fullmatch(as_text(cell).lower()) for cell in row)
+
+
 def _is_data(dates: list[int], numbers: list[int]) -> bool:
     """Whether these rows are observations: a note has a date or a number, seldom two in a row."""
-    return all(d + n > 1 for d, n in zip(dates[:2], numbers[:2], strict=True))
+    return all(d + n > 1 for d, n in zip(dates, numbers, strict=True))

@@ -80,9 +80,9 @@ def _find_dates(table: Table) -> tuple[list[str], list[Cell]]:
         return parts, ["-".join(p.removesuffix(".0") for p in each).strip("-") for each in triples]
     days = [name for name in table.names if fold(name) in DAY_NAMES]
     # "data" is a date in Italian and Portuguese, but a column of plain numbers is English.
-    if best := days or [n for n in table.names if _date_like(n) and fold(n) != "data"]:
-        if len(best) == 1 and not (days and match("month", table.names)):
-            return best, table.cells(best[0])
+    best = days or [name for name in table.names if _date_like(name) and fold(name) != "data"]
+    if len(best) == 1 and not (days and match("month", table.names)):
+        return best, table.cells(best[0])
     hint = f"Name it with {key('date')}. The columns: {', '.join(table.names[:30])}."
     raise table.error("has no column that is clearly the date or the day number", hint)
 

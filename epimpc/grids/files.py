@@ -60,7 +60,7 @@ def parse_grid(raw: bytes, file: str, sheet: str | None, encoding: str | None) -
         numbered = _workbook_rows(raw, file, sheet)
     else:
         text, encoding = decode_as(raw, file, encoding)
-        if re.match(r'\s*(<[!?a-zA-Z]|[{\[]\s*["{\[]|%PDF)', text):
+        if re.match(r'(?i)\s*(<(!doctype|[?]xml|html|table)|[{\[]\s*["{\[]|%PDF)', text):
             hint = "Save the table as CSV or xlsx."
             raise InputError("is HTML, XML, JSON or PDF, not a table", hint, Place(file))
         if declared := re.match(r'"?sep=(.)"?\n', text):

@@ -90,11 +90,12 @@ def read_numbers(
     decimal: str | None = None,
     delimiter: str | None = None,
     elsewhere: Callable[[], str | None] = lambda: None,
+    whole: bool = False,
 ) -> Numbers:
     """Read cells that share a decimal mark: "point", "comma", or None to find out.
 
     Where only cells such as 1,234 have a mark, the file's `delimiter` and the mark proved
-    `elsewhere` in it are asked. Raises `BadCell`.
+    `elsewhere` in it are asked, unless the numbers are known to be `whole`. Raises `BadCell`.
     """
     readings = {cell: _readings(cell) for cell in dict.fromkeys(cells)}
     refuting: dict[int, Cell] = {}
@@ -115,9 +116,16 @@ def read_numbers(
         raise BadCell(cells.index(second), message)
     elif refuting:
         side = 1 - next(iter(refuting))
+    elif whole and len(sides := _whole_sides(readings.values())) == 1:
+        side = sides[0]
     else:
         side, doubt = _settle(cells, readings, delimiter, elsewhere)  # type: ignore[arg-type]
     return Numbers(np.array([readings[cell][side] for cell in cells], dtype=float), doubt)
+
+
+def _whole_sides(pairs: Iterable[tuple[float | None, float | None]]) -> list[int]:
+    fractions = np.array(list(pairs), dtype=float).reshape(-1, 2) % 1 > 0
+    return np.flatnonzero(~fractions.any(axis=0)).tolist()
 
 
 def _settle(
@@ -134,15 +142,13 @@ def _settle(
     grouped = int(abs(pair[1]) > abs(pair[0]))
     one_mark = len({"," in str(each) for each in torn}) == 1
     # 870, 995, 1.120 runs on smoothly as thousands, and falls off a cliff as decimals.
-    whole = max((abs(a) for a, b in readings.values() if a == b), default=0)
+    largest = max((abs(a) for a, b in readings.values() if a == b), default=0)
     smallest = min(abs(each[grouped]) for each in torn.values())
-    smooth = one_mark and whole < 1000 and smallest < 30 * whole
+    smooth = one_mark and largest < 1000 and smallest < 30 * largest
     if mark := elsewhere():
         if _MARKS.index(mark) == grouped or not smooth:
             return _MARKS.index(mark), ""
-    elif one_mark and whole >= 1000 and delimiter == "," and grouped:
-        return 0, ""
-    elif smooth and delimiter == "," and not grouped:
+    elif one_mark and delimiter == "," and (largest >= 1000 if grouped else smooth):
         return 0, ""
     elif smooth and delimiter != ",":
         return grouped, f"{quote(cell)} was read as {pair[grouped]:g}"

@@ -1,0 +1,106 @@
+"""Any table gives the right numbers or a plain error: never other numbers, never a crash."""
+
+import contextlib
+import csv
+import io
+from datetime import date, timedelta
+
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from epimpc.errors import InputError
+
+shared_folder = settings(suppress_health_check=list(HealthCheck))
+PIECES = [
+    *("date", "day", "n", "confirmed", "deaths", "recovered", "country", "ZA", "Total", "value"),
+    *(
+        "2020-03-01",
+        "2020-03-02",
+        "1/2/20",
+        "13/2/20",
+        "2020-W53",
+        "9999-12-31",
+        "20200301",
+        "43901",
+    ),
+    *("0", "7", "-1", "1,234", "1.234", "1.5", "1e308", "٣", "²", "NA", "", " ", '"', "#", "5%"),
+    *("Province/State", "Country/Region", "year", "month", "new_confirmed"),
+]
+CELLS = st.sampled_from(PIECES) | st.text(max_size=4)
+HEADS = [
+    "date,n,confirmed",
+    "day,n,deaths",
+    "n,2020-03-01,2020-03-02",
+    "Province/State,Country/Region,3/1/20",
+    "",
+]
+KEYS = st.fixed_dictionaries(
+    {},
+    optional={
+        "sum_over": st.just("n"),
+        "split_by": st.just("n"),
+        "repeats": st.sampled_from(["sum", "mean", "max", "first", "last"]),
+        "day_first": st.booleans(),
+        "date": st.just("n"),
+        "header": st.integers(1, 3),
+        "country": st.just("ZA"),
+        "columns": st.just({"new_deaths": "n"}),
+        "first": st.just(date(2020, 3, 2)),
+        "origin": st.just(date(2020, 3, 1)),
+    },
+)
+
+
+@shared_folder
+@given(
+    st.sampled_from(HEADS),
+    st.lists(st.lists(CELLS, min_size=1, max_size=3), max_size=5),
+    st.sampled_from(",;\t"),
+    KEYS,
+)
+def test_no_table_crashes_the_reader(read, head, rows, delimiter, keys):
+    text = "\n".join(delimiter.join(row) for row in [head.split(","), *rows])
+    with contextlib.suppress(InputError):
+        series = read(text, **keys)
+        assert series.dates == sorted(set(series.dates))
+        assert all(len(values) == len(series.dates) for values in series.columns.values())
+
+
+@shared_folder
+@given(
+    st.dates(date(1990, 1, 1), date(2040, 1, 1)),
+    st.sampled_from([1, 7, -1]),
+    st.lists(st.integers(0, 10**7), min_size=2, max_size=15),
+    st.sampled_from(
+        [
+            "%Y-%m-%d",
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d/%m/%y",
+            "%m/%d/%y",
+            "%d.%m.%Y",
+            "%d %b %Y",
+            "%Y%m%d",
+        ]
+    ),
+    st.sampled_from(",;\t|"),
+    st.sampled_from(["", ",", ".", " ", "'"]),
+    st.sampled_from([[], [["Beds, by day"]], [["Updated", "2020-01-01"], ["Rows", "12"], []]]),
+    st.sampled_from(["date", "when"]),
+)
+def test_a_table_is_never_misread_in_silence(
+    read, start, step, counts, form, delimiter, by, title, name
+):
+    days = [start + timedelta(step * i) for i in range(len(counts))]
+    rows = [
+        [f"{day:{form}}", f"{n:,}".replace(",", by)] for day, n in zip(days, counts, strict=True)
+    ]
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows([*title, [name, "beds"], *rows])
+    try:
+        series = read(text.getvalue())
+    except InputError as error:
+        assert "ambiguous" in error.message
+        return
+    found = dict(zip(series.dates, series.columns["beds"], strict=True))
+    assert found == dict(zip(days, counts, strict=True)) or "was read as" in series.warnings[0]

@@ -1,0 +1,224 @@
+"""Tables as people save them give what a clean one gives, or say what is unclear."""
+
+import io
+import zipfile
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal as same
+
+from epimpc.errors import InputError
+
+DAYS = [date(2020, 3, 11) + timedelta(i) for i in range(4)]
+CLEAN = "date,cases,rt\n2020-03-11,870,2.5\n2020-03-12,1120,\n2020-03-13,12500,1.25\n2020-03-14,1234567,0.5\n"
+HEAD, *ROWS = CLEAN.splitlines(keepends=True)
+BODY = "".join(ROWS)
+
+
+def workbook(**sheets):
+    """The least that is an xlsx file."""
+    main = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    links = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+
+    def cell(value):
+        text = f'<c t="inlineStr"><is><t>{value}</t></is></c>'
+        return text if isinstance(value, str) else f"<c><v>{value}</v></c>"
+
+    raw = io.BytesIO()
+    with zipfile.ZipFile(raw, "w") as file:
+        listed = "".join(f'<sheet name="{n}" sheetId="1" r:id="{n}"/>' for n in sheets)
+        file.writestr(
+            "xl/workbook.xml",
+            f'<workbook xmlns="{main}" xmlns:r="{links}"><sheets>{listed}</sheets></workbook>',
+        )
+        listed = "".join(
+            f'<Relationship Id="{n}" Type="{links}/worksheet" Target="worksheets/{n}.xml"/>'
+            for n in sheets
+        )
+        file.writestr("xl/_rels/workbook.xml.rels", f"<Relationships>{listed}</Relationships>")
+        file.writestr(
+            "_rels/.rels",
+            f'<Relationships><Relationship Id="a" Type="{links}/officeDocument" Target="xl/workbook.xml"/></Relationships>',
+        )
+        for name, rows in sheets.items():
+            data = "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
+            file.writestr(
+                f"xl/worksheets/{name}.xml", f"<worksheet><sheetData>{data}</sheetData></worksheet>"
+            )
+    return raw.getvalue()
+
+
+SHEET = [
+    ["date", "cases", "rt"],
+    [43901, 870, 2.5],
+    [43902, 1120, ""],
+    [43903, "12500", 1.25],
+    [43904, 1234567, 0.5],
+]
+SAVED = {
+    "clean": CLEAN,
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16 tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "cp1252": ("Données\n" + CLEAN).encode("cp1252"),
+    "cp1251": ("Число заболевших по дням в городе\n" + CLEAN).encode("cp1251"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "european": CLEAN.replace(",", ";")
+    .replace(".", ",")
+    .replace("1120", "1.120")
+    .replace("1234567", "1.234.567"),
+    "declared": "sep=|\n" + CLEAN.replace(",", "|"),
+    "thousands": CLEAN.replace("1120", '"1,120"').replace("1234567", '"1,234,567"'),
+    "spaces": CLEAN.replace("12500", "12\u202f500").replace("1234567", "1 234 567"),
+    "indian": CLEAN.replace("1234567", '"12,34,567"'),
+    "aligned": CLEAN.replace(",\n", ",NA\n").replace(",", "   "),
+    "title": "Cases, by day\nSource:,the ministry\nDate,2020-04-01\n\n" + CLEAN,
+    "units": HEAD + "-,people,-\n" + BODY,
+    "blank rows": HEAD + ",,\n\n".join(ROWS) + ",,\n",
+    "newest first": HEAD + "".join(ROWS[::-1]),
+    "pasted twice": HEAD + "".join(ROWS[:2]) + HEAD + "".join(ROWS[2:]),
+    "footer": CLEAN + "Total,1249057,\nSource: the ministry\n",
+    "trailing delimiter": HEAD + BODY.replace("\n", ",\n"),
+    "wide": "what,2020-03-11,2020-03-12,2020-03-13,2020-03-14\ncases,870,1120,12500,1234567\nrt,2.5,,1.25,0.5\nA note\n",
+    "workbook": workbook(cover=[["Read me"]], figures=[["A title"], *SHEET]),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_every_way_of_saving_gives_the_same(read, way):
+    series = read(SAVED[way])
+    assert series.dates == DAYS
+    assert list(series.columns) == ["cases", "rt"]
+    same(series.columns["cases"], [870, 1120, 12500, 1234567])
+    same(series.columns["rt"], [2.5, np.nan, 1.25, 0.5])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%d/%m/%Y", "%m/%d/%y", "%d.%m.%y", "%y-%m-%d", "%Y%m%d", "%Y/%m/%d", "%d-%b-%y"),
+        *("%B %d, %Y", "%A, %d %B %Y", "%d mars 2020", "%d. März 2020", "%d de marzo de 2020"),
+        *("%Y-%m-%dT23:30:00-05:00", "%Y-%m-%d 00:00:00.000 UTC", "%m/%d/%Y 6:00 PM", "%G-W%V-%u"),
+        *("%Y年%m月%d日", "%a %b %d 10:00:00 2020", "%dMAR2020", "March %dth, 2020"),
+    ],
+)
+def test_spellings_of_dates(read, form):
+    assert read("when;n\n" + "".join(f"{day:{form}};1\n" for day in DAYS)).dates == DAYS
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("year,month,day,n\n2020,3,11,1\n2020,3,12,2\n", date(2020, 3, 11)),
+        ("timestamp,n\n1583884800,1\n1583971200,2\n", date(2020, 3, 11)),
+        ("week,n\n2020-W11,1\n2020-W12,2\n", date(2020, 3, 15)),
+        ("day,n\n10,1\n11,2\n", date(2020, 3, 11)),
+    ],
+)
+def test_other_columns_of_time(read, text, first):
+    series = read(text, origin=date(2020, 3, 1))
+    assert (series.dates[0], list(series.columns)) == (first, ["n"])
+
+
+@pytest.mark.parametrize(
+    ("text", "named", "keys", "first", "value"),
+    [
+        ("date,n\n01/02/2020,1\n01/03/2020,2\n", "day_first", {"day_first": True}, "2020-02-01", 1),
+        (
+            "date,n\n01/02/2020,1\n01/03/2020,2\n",
+            "--month-first",
+            {"day_first": False},
+            "2020-01-02",
+            1,
+        ),
+        ("date;n\n2020-03-01;1.234\n", "decimal", {"decimal": "comma"}, "2020-03-01", 1234),
+        ("date\tn\n2020-03-01\t1,234\n", "decimal", {"decimal": ","}, "2020-03-01", 1.234),
+        (
+            "date,n\n2020-03-01,1.020\n2020-03-02,990\n",
+            "decimal",
+            {"decimal": "comma"},
+            "2020-03-01",
+            1020,
+        ),
+        ("date,n\n2020-03-01,1\n2020-03-01,1\n", "repeats", {"repeats": "sum"}, "2020-03-01", 2),
+        (
+            "date,n\n2020-03-01,<5\n2020-03-02,7\n",
+            "missing",
+            {"missing": "<5"},
+            "2020-03-01",
+            np.nan,
+        ),
+        (
+            "onset,report,n\n2020-03-01,2020-03-04,1\n",
+            "--date",
+            {"date": "report"},
+            "2020-03-04",
+            1,
+        ),
+        (
+            workbook(a=SHEET, b=[["date", "n"], [43901, 7], [43902, 8]]),
+            "--sheet",
+            {"sheet": 2},
+            "2020-03-11",
+            7,
+        ),
+    ],
+    ids=range(9),
+)
+def test_an_ambiguity_names_the_key_that_settles_it(read, text, named, keys, first, value):
+    with pytest.raises(InputError, match=named):
+        read(text)
+    series = read(text, **keys)
+    assert str(series.dates[0]) == first
+    same(series.columns["n"][0], value)
+
+
+def test_another_column_proves_the_decimal_mark(read):
+    same(read("date;n;rt\n2020-03-01;1.234;0,5\n").columns["n"], [1234])
+
+
+def test_a_likely_reading_is_taken_with_a_warning(read):
+    series = read("date;n\n2020-03-01;990\n2020-03-02;1.020\n")
+    same(series.columns["n"], [990, 1020])
+    assert "1.020" in series.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is empty"),
+        ("date,n\n", "no rows"),
+        ("2020-03-01,1\n2020-03-02,2\n", "no header"),
+        ("date,n\n2020-03-01,1\n2020-02-30,2\n", ':3: "2020-02-30" is not a date'),
+        ("date,n\n13/03/2020,1\n03/14/2020,2\n", "another order"),
+        ("date,n\n2020-03-01,900\n2020-03-02,1,234\n", ":3: this row has 3 cells"),
+        ("date,n,note\n2020-03-01,9,\n2020-03-02,1,234,\n2020-03-03,9,\n", ":3: this row has 4"),
+        ('date,n,note\n2020-03-01,1,"oops\n2020-03-02,2,\n', ":2: a quotation mark"),
+        ('date,n,note\n2020-03-01,1,"a\n2020-03-02,2,\n2020-03-03,2,b"\n', ":2: a quotation mark"),
+        ("date;n\n2020-03-01;1,5\n2020-03-02;2.5\n", "same decimal mark"),
+        ("date,n\n2020-03-01,12²\n", "not a number"),
+        ("date,n\n2020-03-01,1e999\n", "not a number"),
+        ("day,n\n0.5,1\n1,2\n", "whole day number"),
+        ("<!DOCTYPE html><p>Sign in", "not a table"),
+        (b"PK\x03\x04 cut short", "workbook"),
+        (b"\xef\xbb\xbfdate,n\n2020-03-01,1\xff\n", ":2: .*stray byte"),
+    ],
+)
+def test_a_broken_table_is_refused_with_its_cause(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text, wanted=["n"])
+
+
+def test_columns_that_are_not_wanted_cannot_object(read):
+    text = "date;In Bed;junk;torn;confirmed\n2020-03-01;1;x;1.234;9\n2020-03-02;2;3;1.345;0\n"
+    series = read(text, wanted=["in_bed"])
+    same(series.columns["in_bed"], [1, 2])
+    assert not series.warnings
+    with pytest.raises(InputError, match='Did you mean "In Bed"'):
+        read(text, wanted=["in_beds"])
+
+
+def test_junk_outside_the_dates_asked_for_does_not_matter(read):
+    text = "date,n\n2020-03-01,about 3\n2020-03-02,4\n2020-03-03,soon\n2020-03-03,5\n"
+    same(read(text, first=date(2020, 3, 2), last=date(2020, 3, 2)).columns["n"], [4])
