@@ -167,10 +167,17 @@ def people_power(node: Node, powers: Mapping[str, float]) -> float:
     if node.kind == "name":
         return powers.get(node.words[0], 0)
     if node.kind == "power":
-        return parts[0] * node.parts[1].number
+        exponent = node.parts[1]
+        return parts[0] * (
+            -exponent.parts[0].number if exponent.kind == "negate" else exponent.number
+        )
+    if node.kind == "call" and node.words[0] == "sqrt":
+        return parts[0] / 2
     if node.kind == "chain" and node.words[0] not in "+-":
         signed = (-p if sign == "/" else p for sign, p in zip(node.words, parts[1:], strict=True))
         return parts[0] + sum(signed)
-    if node.kind == "compare" or (node.kind == "call" and node.words[0] in ("exp", "log")):
+    if node.kind == "compare" or (
+        node.kind == "call" and node.words[0] in ("exp", "log", "sin", "cos")
+    ):
         return 0
     return max(parts, default=0)

@@ -1,5 +1,6 @@
 """The quantities that results show, as expressions on a system's graph."""
 
+from collections import ChainMap
 from dataclasses import dataclass
 
 import casadi as ca
@@ -61,9 +62,14 @@ def _counts_people(system: System) -> set[str]:
     model = system.model
     powers = dict.fromkeys([*model.compartments, *system.counters, "N"], 1.0)
     trees = {name: parse(formula) for name, formula in model.define.items()}
+    parameters = {**model.parameters, **system.scenario.parameters}
+    trees |= {name: parse(value) for name, value in parameters.items() if isinstance(value, str)}
     uses = {name: set(tree.names()) for name, tree in trees.items()}
-    for name in in_order(system.scenario, uses, {}):
-        powers[name] = people_power(trees[name], powers)
-    for name, state in model.states.items():
-        powers[name] = people_power(parse(state.rate or state.next or "0"), powers)
+    order = in_order(system.scenario, uses, {})
+    trees |= {name: parse(s.rate or s.next or "0") for name, s in model.states.items()}
+    # States and formulas may use each other, so go round until a count has reached them all.
+    for _ in range(len(model.states) + 1):
+        for name in [*order, *model.states]:
+            own = {name: 0.0} if name in model.states else {}
+            powers[name] = people_power(trees[name], ChainMap(own, powers))
     return {name for name, power in powers.items() if power > 0.5}

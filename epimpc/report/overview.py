@@ -3,12 +3,15 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from epimpc.arrays import Floats
 from epimpc.report.drawing import BLUE, GREY, VERMILION, Page, days_of, line_style, styled
+from epimpc.report.groups import by_group, group_style
+from epimpc.report.ranges import named_ranges
 from epimpc.report.results import Results, Watched
 from epimpc.report.wording import count, headline, number
 from epimpc.scenario.countries import find_country
 
-_MOST_WATCHED, _MOST_LINES = 3, 28
+_MOST_WATCHED, _MOST_LINES, _MOST_GROUPS = 3, 28, 6
 _IMPACT = "Accumulated economic impact (the levels' cost, summed over days)"
 
 
@@ -49,6 +52,8 @@ def draw_overview(page: Page, results: Results) -> None:
         _watched(axes, results, first)
     for watched in [watched for watched in others if watched.capacity][: _MOST_WATCHED - 1]:
         _watched(page.panel(watched.label, 1.4), results, watched)
+    for name in list(results.scenario.model.supplies)[:_MOST_WATCHED]:
+        _supply(page.panel(results.label(name), 1.4), results, name)
     if results.deaths:
         _single(page.panel("Deaths, cumulative", 1.1), results, results.deaths)
     if np.isfinite(series["R_eff"]).any():
@@ -61,26 +66,30 @@ def draw_overview(page: Page, results: Results) -> None:
     for parameter in results.scenario.controls:
         axes = page.panel(results.label(parameter), 1.1)
         columns = [name for name in results.controls if name.split("[")[0] == parameter]
-        for i, name in enumerate(columns[:_MOST_LINES]):
-            label = name[len(parameter) + 1 : -1] or None
-            axes.step(days, series[name], where="post", label=label, **line_style(i))
+        for name in columns:
+            group = name[len(parameter) + 1 : -1]
+            style = group_style(results, group) if group else line_style(0)
+            axes.step(days, series[name], where="post", **style)
         _from_zero(axes)
     if any(results.levels):
         page.strip(results.dates, results.levels, list(results.scenario.all_levels))
+    elif len(ranges := named_ranges(results)) == 1:
+        names, daily = next(iter(ranges.values()))
+        page.strip(results.dates, daily, names)
 
 
 def _watched(axes: Axes, results: Results, watched: Watched) -> None:
-    days, bands, groups = days_of(results.dates), results.bands, results.scenario.model.groups
+    days, bands = days_of(results.dates), results.bands
     name = watched.column
-    by_group = [group for group in groups if f"{name}[{group}]" in results.series]
-    label = "central values" if bands else "all" if by_group else None
+    groups = _few_groups(results, name)
+    label = "central values" if bands else "all" if groups else None
     axes.plot(days, results.series[name], color=BLUE, label=label, zorder=3)
     if bands:
         mean = bands.mean[:, bands.names.index(name)]
         axes.plot(days, mean, color="black", linestyle="--", linewidth=1, label="mean of draws")
     _band(axes, results, name, BLUE, named=True)
-    for i, group in enumerate(by_group[: _MOST_LINES - 1], 1):
-        axes.plot(days, results.series[f"{name}[{group}]"], label=group, lw=1.2, **line_style(i))
+    for group, values in groups.items():
+        axes.plot(days, values, lw=1.2, **group_style(results, group))
     if watched.capacity:
         capacity = results.series[watched.capacity]
         label = watched.capacity_label
@@ -88,6 +97,26 @@ def _watched(axes: Axes, results: Results, watched: Watched) -> None:
             label += f": {number(capacity[0])}"
         axes.step(days, capacity, where="post", color=VERMILION, linestyle="--", label=label)
     _from_zero(axes)
+
+
+def _few_groups(results: Results, name: str) -> dict[str, Floats]:
+    """Many groups would bury the total; groups.png shows them."""
+    groups = by_group(results, name)
+    return groups if 1 < len(groups) <= _MOST_GROUPS else {}
+
+
+def _supply(axes: Axes, results: Results, name: str) -> None:
+    days, groups = days_of(results.dates), _few_groups(results, name)
+    used, available = (results.series[f" {kind} {name}"] for kind in ("used", "available"))
+    axes.plot(days, used, color=BLUE, label="all" if groups else None)
+    for group, values in groups.items():
+        axes.plot(days, values, lw=1.2, **group_style(results, group))
+    label = results.scenario.model.labels.get(results.scenario.model.supplies[name], "available")
+    axes.plot(days, available, color=VERMILION, linestyle="--", label=label, scaley=False)
+    _from_zero(axes)
+    # A supply far beyond what is used would flatten the rest.
+    if 0 < 3 * used.max() < available.max():
+        axes.set_ylim(0, 1.5 * used.max())
 
 
 def _single(axes: Axes, results: Results, name: str) -> None:

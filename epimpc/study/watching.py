@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import casadi as ca
 
 from epimpc.control.limits import Bound
+from epimpc.errors import quote, suggest
 from epimpc.model.quantities import by_column, outputs, role
 from epimpc.model.system import System
 from epimpc.report.results import Watched
@@ -36,6 +37,8 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
 
     watched = []
     watch, capacity, deaths = (role(system, name) for name in ("watch", "capacity", "deaths"))
+    supplies = _supplies(system, quantities)
+    _check_ranges(system)
     if watch and capacity:
         ceiling = (
             column(capacity.formula, capacity.value),
@@ -44,6 +47,7 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
         watched.append(Watched(*follow(watch.formula, watch.value), *ceiling))
     for limit in limits:
         is_known = any(ca.is_equal(quantities[w.column], limit.value, 300) for w in watched)
+        is_known |= any(ca.is_equal(used, limit.value, 300) for used in supplies.values())
         if ca.depends_on(limit.value, system.x) and not is_known:
             subject = f"{limit.subject}[{limit.group}]" if limit.group else limit.subject
             ceiling = (column("", limit.limit), "floor" if limit.is_floor else "limit")
@@ -64,7 +68,35 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
     if measures.compliance_row is not None and "compliance" not in system.model.parameters:
         parameters["compliance"] = system.scope.names["compliance"]
     dead = column(deaths.formula, deaths.value) if deaths else None
-    return Watchlist(quantities | parameters, watched, dead, list(parameters))
+    for found, name in ((watch, watched[0].column), (deaths, dead)):
+        # A formula such as H + C has no columns of its own, but figures show it by group too.
+        parts = system.scope.formula(found.formula, found.key) if found else ca.SX(0)
+        if name and name[0] == " " and parts.shape == (len(system.groups), 1):
+            quantities |= {f"{name}[{group}]": parts[i] for i, group in enumerate(system.groups)}
+    return Watchlist(quantities | supplies | parameters, watched, dead, list(parameters))
+
+
+def _supplies(system: System, quantities: dict[str, ca.SX]) -> dict[str, ca.SX]:
+    """Hidden quantities: how much of each supply has been used, and how much is available."""
+    found = {}
+    for name, formula in system.model.supplies.items():
+        key = ("model", "supplies", name)
+        if name not in quantities or name not in system.scope.names:
+            hint = suggest(name, [n for n in quantities if "[" not in n], "Quantities")
+            raise system.scenario.error(key, f"unknown quantity {quote(name)}", hint)
+        found[f" used {name}"] = system.scope.total(name, key)
+        found[f" available {name}"] = system.scope.total(formula, key)
+    return found
+
+
+def _check_ranges(system: System) -> None:
+    for name, ranges in system.model.ranges.items():
+        key = ("model", "ranges", name)
+        if name not in system.scope.names:
+            hint = suggest(name, system.scope.names, "Known names")
+            raise system.scenario.error(key, f"unknown name {quote(name)}", hint)
+        if len(set(ranges.values())) < len(ranges):
+            raise system.scenario.error(key, "two ranges start at the same value")
 
 
 def _passed_through(system: System) -> list[str]:

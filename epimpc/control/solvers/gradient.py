@@ -13,7 +13,7 @@ from epimpc.control.solvers import single_shooting
 from epimpc.control.solvers.single_shooting import better
 from epimpc.control.solvers.solution import Request, Solution, Status, obvious_plans, try_plans
 
-_FEW_VALUES = 110
+_FEW_VALUES, _SKETCH_VALUES = 110, 52
 # Finer near the bounds: a rate of vaccination may be a thousandth of its range.
 _NEAR_BOUND = np.geomspace(1e-4, 0.04, 8)
 _SHARES = np.concatenate([np.linspace(0, 1, 25), _NEAR_BOUND, 1 - _NEAR_BOUND])
@@ -44,6 +44,8 @@ def _by_ipopt(problem: Problem, start: Solution) -> Solution:
     from epimpc.control.solvers import multiple_shooting
 
     free = None
+    if problem.moves * problem.controls > _FEW_VALUES:
+        start = start.or_better(single_shooting.sketch(problem, start.plan, _SKETCH_VALUES))
     if start.breach:
         start, free = single_shooting.least_breach(problem, start.plan)
     found = multiple_shooting.descend(problem, start.plan, free if start.breach else None)

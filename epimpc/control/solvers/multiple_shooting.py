@@ -20,14 +20,17 @@ from epimpc.control.solvers.transcription import Stretches
 _MARGIN, _SNAPS = 1e-6, (1e-5, 1e-7, 0)
 _MOST_SLOPES, _MOST_CURVATURES = 5_000_000, 400_000
 _OPTIONS = {
-    "tol": 1e-6,
+    "tol": 1e-5,
     "constr_viol_tol": 1e-9,
     "acceptable_tol": 1e-4,
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_iter": 8,
     "max_iter": 300,
     "bound_relax_factor": 0,
-    "mu_strategy": "adaptive",
+    # The start is a sound plan, which IPOPT's usual push away from the bounds would spoil.
+    "mu_init": 1e-2,
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-4),
+    "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",
 }
 
@@ -68,15 +71,14 @@ class _Program:
     def __init__(
         self, checks: Checks, stretches: Stretches, plan: Floats, movable: Bools, free: Bools | None
     ) -> None:
-        self._stretches, problem = stretches, checks.problem
+        self._stretches = stretches
         cost, excess = (part[..., 0] for part in checks.measure(plan[None]))
         self.start, self.bounds = np.zeros(0), (np.zeros(0), np.zeros(0))
         self.row_bounds = (np.zeros(0), np.zeros(0))
         self._linear: list[tuple[Ints, Ints, Floats]] = []
 
-        is_count = np.isin(stretches.rows, problem.costing.system.counts)
-        low = np.broadcast_to(np.where(is_count, -1e-4, -np.inf), stretches.states.shape).copy()
-        high = np.full_like(low, np.inf)
+        # Nearly empty compartments would block every step if they were bounded at zero.
+        low, high = (np.full_like(stretches.states, end) for end in (-np.inf, np.inf))
         low[0] = high[0] = stretches.states[0]
         states = self._unknowns(stretches.states, low, high)
         shares, is_free = plan[:, 1:][:, movable], True if free is None else free[:, movable]

@@ -16,8 +16,11 @@ from epimpc.control.problem import Problem, worst
 from epimpc.control.solvers.probe import Checks, ceilings
 from epimpc.control.solvers.solution import Solution, Status, best_of
 
-_STEP, _MARGIN, _TOLERANCE = 1e-6, 1e-7, 1e-9
-_ROUNDS, _MOST_ITERATIONS = 4, 400
+_STEP, _MARGIN, _TOLERANCE = 1e-6, 1e-7, 1e-7
+_ROUGH_TOLERANCE, _ROUGH_ITERATIONS = 1e-4, 60
+# SLSQP has one tolerance for cost and constraints, and these must end well within the margin.
+_STRICTER = 30
+_ROUNDS, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 4, 10, 400
 # Iterations times checks times values squared: some seconds of SLSQP's dense algebra.
 _MOST_WORK = 2e9
 # With more members, each check is that of the worst member, and the cost is taken whole.
@@ -51,6 +54,14 @@ def descend(problem: Problem, plan: Floats) -> Solution:
     return better(found, _least_cost(_Shots(checks, found.plan, free), may_stay_broken=True))
 
 
+def sketch(problem: Problem, plan: Floats, values: int) -> Solution:
+    """A rough plan, with its moves held in runs so that it has about so many `values`."""
+    together = -(-problem.moves * problem.controls // values)
+    shots = _Shots(Checks(problem), plan, _movable(problem), together)
+    path = _Program(shots, False).solve(_ROUGH_TOLERANCE, _ROUGH_ITERATIONS)[0]
+    return shots.best(_with_way_back(path))
+
+
 def least_breach(problem: Problem, plan: Floats) -> tuple[Solution, Bools]:
     """The plan of least breach near `plan`, and by move and control, what is still free.
 
@@ -77,15 +88,22 @@ def can_move(problem: Problem) -> Bools:
 class _Shots:
     """Plans that differ from one plan in some of its continuous moves."""
 
-    def __init__(self, checks: Checks, plan: Floats, movable: Bools) -> None:
+    def __init__(self, checks: Checks, plan: Floats, movable: Bools, together: int = 1) -> None:
+        """Each run of `together` moves shares its values."""
         self.checks, self.problem, self.plan = checks, checks.problem, plan
-        self.places = np.flatnonzero(np.column_stack([np.zeros(len(plan), bool), movable]))
-        self.start = plan.ravel()[self.places]
+        self._places = np.flatnonzero(np.column_stack([np.zeros(len(plan), bool), movable]))
+        move, column = np.divmod(self._places, plan.shape[1])
+        runs = move // together * plan.shape[1] + column
+        _, self._firsts, self._value_of = np.unique(runs, return_index=True, return_inverse=True)
         self.has_end = self.problem.has_end_condition
+
+    @property
+    def start(self) -> Floats:
+        return self.plan.ravel()[self._places[self._firsts]]
 
     def plans(self, shares: Floats) -> Floats:
         plans = np.repeat(self.plan.reshape(1, -1), len(shares), axis=0)
-        plans[:, self.places] = shares.clip(0, 1)
+        plans[:, self._places] = shares.clip(0, 1)[:, self._value_of]
         return plans.reshape(-1, *self.plan.shape)
 
     def best(self, shares: Floats) -> Solution:
@@ -93,7 +111,7 @@ class _Shots:
         return best_of(plans, self.problem.evaluate(plans))
 
     def at_end(self, plans: Floats) -> tuple[Floats, Floats]:
-        """The whole cost by plan, and any end condition's excess, as a check that all members share."""
+        """The whole cost by plan, and any end condition as a check that the members share."""
         problem = self.problem
         states, scores = problem.advance(problem.root, 0, plans)
         shape = (int(self.has_end), problem.belief.members, len(plans))
@@ -158,7 +176,15 @@ class _Program:
             self._unit[self._moves :][: self._slacks] = np.sqrt(self.scale / weights).clip(max=1)
         if self._has_top:
             self.start[-1] = self._member_costs(self.start)[0].max() / self.scale
+        self.ran_out = False
         self.size = max(len(slopes), len(self.start)) * len(self.start) ** 2
+
+    def excuses_others(self, plan: Floats) -> bool:
+        """Whether a chance constraint's worst members are no longer those of the start."""
+        if self._bound.all():
+            return False
+        excess = self.checks.measure(plan[None])[1][:, :, 0]
+        return bool((self.checks.bound_members(excess) != self._bound).any())
 
     def _needs_look(self) -> bool:
         return self.shots.problem.belief.members > 1 or len(self.checks.weights) > 0
@@ -230,7 +256,9 @@ class _Program:
             return np.concatenate([room, z[-1] + cost]), np.vstack([slopes, rise])
         return room, slopes
 
-    def solve(self) -> tuple[Floats, bool]:
+    def solve(
+        self, tolerance: float = _TOLERANCE, most: int = _MOST_ITERATIONS
+    ) -> tuple[Floats, bool]:
         """The moves at each iteration, and whether SLSQP converged at this scale."""
         unit, path, last = self._unit, [self.start], {}
 
@@ -238,7 +266,7 @@ class _Program:
             if (key := y.tobytes()) not in last:
                 last.clear()
                 value, slopes = self.room(y * unit)
-                last[key] = (value, slopes * unit)
+                last[key] = (_STRICTER * value, slopes * (_STRICTER * unit))
             return last[key][part]
 
         def cost(y: Floats) -> tuple[float, Floats]:
@@ -247,7 +275,7 @@ class _Program:
 
         first = self.start / unit
         limits = {"type": "ineq", "fun": lambda y: room(y, 0), "jac": lambda y: room(y, 1)}
-        iterations = int(np.clip(_MOST_WORK / self.size, 10, _MOST_ITERATIONS))
+        iterations = int(np.clip(_MOST_WORK / self.size, _FEWEST_ITERATIONS, most))
         result = minimize(
             cost,
             first,
@@ -256,7 +284,7 @@ class _Program:
             bounds=np.array(self.bounds) / unit[:, None],
             constraints=[limits] if len(room(first, 0)) else [],
             callback=lambda y: path.append(y * unit),
-            options={"ftol": _TOLERANCE, "maxiter": iterations},
+            options={"ftol": tolerance, "maxiter": iterations},
         )
         path.append(np.nan_to_num(result.x * unit))
         self.ran_out = result.nit >= iterations
@@ -281,18 +309,25 @@ def _least_cost(shots: _Shots, may_stay_broken: bool = False) -> Solution:
         program = _Program(shots, may_stay_broken)
         path, converged = program.solve()
         found = shots.best(path[-1:])
+        if program.excuses_others(found.plan) and found.beats(best):
+            best, shots.plan = found, found.plan
+            continue
         if converged and found.breach <= may_stay_broken * best.breach * (1 + 1e-10):
             return better(best, replace(found, claim=Status.LOCAL))
-        # SLSQP nears a limit from outside, so look also on the way back to the start.
-        back = path[-1] + 0.5 ** np.arange(1, 24)[:, None] * (path[0] - path[-1])
-        found = shots.best(np.concatenate([path, back]))
+        found = shots.best(_with_way_back(path))
         if not found.beats(best, by=1e-7):
             break
         best = best.or_better(found)
         if program.ran_out or (found.breach and not may_stay_broken):
             break
-        shots.plan, shots.start = best.plan, best.plan.ravel()[shots.places]
+        shots.plan = best.plan
     return best
+
+
+def _with_way_back(path: Floats) -> Floats:
+    """SLSQP nears a limit from outside, so the best plan may lie a little towards the start."""
+    back = path[-1] + 0.5 ** np.arange(1, 24)[:, None] * (path[0] - path[-1])
+    return np.concatenate([path, back])
 
 
 def _least_breach(shots: _Shots) -> Solution:

@@ -15,7 +15,7 @@ from epimpc.engine.batch import Segments
 
 _LONGEST_DAYS = 7
 _SLOPE_STEP, _CURVE_STEP = 1e-6, 1e-4
-_VALUES_AT_ONCE = 400_000
+_VALUES_AT_ONCE = 60_000
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,7 @@ class Stretches:
         self.scales = self._scales()
         self.states = self._path[self.rows].transpose(1, 2, 0) / self.scales
         """At the start of each stretch, under the plan."""
+        self._rough_steps = self._fewest_steps()
 
     def _follow(self, inputs: Floats) -> Floats:
         """The state at the start of each stretch: row, stretch, member."""
@@ -86,14 +87,25 @@ class Stretches:
             peaks = np.fmax(peaks, np.where(is_telling & np.isfinite(other), 0.05 * other, 0))
         return np.where(peaks > 0, peaks, 1)
 
+    def _fewest_steps(self) -> int:
+        """Steps per day for the Hessian, which is most of the work and may be rough."""
+        shares = (self._inputs[self._controls].T - self._low) / self._span
+        taken = np.concatenate([self.states, np.repeat(shares[:, None], self.members, 1)], axis=2)
+        nowhere, steps, exact = np.zeros((taken.shape[2], 1)), 1, self.values(taken)
+        while steps < self._problem.steps:
+            if np.allclose(self._run(taken, nowhere, steps)[..., 0], exact, 1e-2, 1e-3, True):
+                break
+            steps *= 2
+        return steps
+
     def values(self, taken: Floats) -> Floats:
-        return self._run(taken, np.zeros((taken.shape[2], 1)))[..., 0]
+        return self._run(taken, np.zeros((taken.shape[2], 1)), self._problem.steps)[..., 0]
 
     def slopes(self, taken: Floats) -> Floats:
         """By stretch, member and true entry of `depends`. Never steps outside a bound."""
         count = taken.shape[2]
-        steps = _SLOPE_STEP * np.hstack([np.zeros((count, 1)), np.eye(count), 2 * np.eye(count)])
-        given, signs = self._run(taken, steps), self._signs(taken)
+        nudges = _SLOPE_STEP * np.hstack([np.zeros((count, 1)), np.eye(count), 2 * np.eye(count)])
+        given, signs = self._run(taken, nudges, self._problem.steps), self._signs(taken)
         rows, columns = np.nonzero(self.depends)
         near, far = (given[:, :, rows, 1 + k * count + columns] for k in (0, 1))
         change = 4 * near - far - 3 * given[:, :, rows, 0]
@@ -102,8 +114,8 @@ class Stretches:
     def curvature(self, taken: Floats, weights: Floats) -> Floats:
         """Of the weighted sum of what each stretch gives: by stretch, member and `pairs`."""
         unit, (first, second) = np.eye(taken.shape[2]), self.pairs
-        steps = np.hstack([0 * unit[:, :1], unit, unit[:, first] + unit[:, second]])
-        sums = self._run(taken, _CURVE_STEP * steps, weights)[:, :, 0]
+        nudges = np.hstack([0 * unit[:, :1], unit, unit[:, first] + unit[:, second]])
+        sums = self._run(taken, _CURVE_STEP * nudges, self._rough_steps, weights)[:, :, 0]
         change = sums[..., 1 + len(unit) :] - sums[..., 1 + first] - sums[..., 1 + second]
         signs = self._signs(taken)
         return (change + sums[..., :1]) * signs[..., first] * signs[..., second] / _CURVE_STEP**2
@@ -114,9 +126,11 @@ class Stretches:
         signs[..., len(self.rows) :][taken[..., len(self.rows) :] > 0.5] = -1
         return signs
 
-    def _run(self, taken: Floats, steps: Floats, weights: Floats | None = None) -> Floats:
-        """What is given after each column of `steps`: by stretch, member, value and column."""
-        count, signs = steps.shape[1], self._signs(taken)
+    def _run(
+        self, taken: Floats, nudges: Floats, steps: int, weights: Floats | None = None
+    ) -> Floats:
+        """What is given after each column of `nudges`: by stretch, member, value and column."""
+        count, signs = nudges.shape[1], self._signs(taken)
         height = len(self.depends) if weights is None else 1
         found = np.zeros((*taken.shape[:2], height, count))
         at_once = max(_VALUES_AT_ONCE // (count * self._probe.carried), 1)
@@ -124,15 +138,17 @@ class Stretches:
             stretches, members = np.nonzero(np.tile((self._days == days)[:, None], self.members))
             for first in range(0, len(members), at_once):
                 at = (stretches[first : first + at_once], members[first : first + at_once])
-                moved = taken[at].T[:, :, None] + signs[at].T[:, :, None] * steps[:, None]
-                given = self._batch(moved, *at, days).transpose(1, 0, 2)
+                moved = taken[at].T[:, :, None] + signs[at].T[:, :, None] * nudges[:, None]
+                given = self._batch(moved, *at, days, steps).transpose(1, 0, 2)
                 if weights is None:
                     found[*at, : given.shape[1]] = given
                 else:
                     found[at] = weights[at][:, None, : given.shape[1]] @ given
         return found
 
-    def _batch(self, taken: Floats, stretches: Ints, members: Ints, days: int) -> Floats:
+    def _batch(
+        self, taken: Floats, stretches: Ints, members: Ints, days: int, steps: int
+    ) -> Floats:
         count, size = taken.shape[2], len(self.rows)
         taken = taken.reshape(len(taken), -1)
         x = np.repeat(self._path[:, stretches, members], count, axis=1)
@@ -142,7 +158,7 @@ class Stretches:
         p = np.repeat(self._p[:, members], count, axis=1) if self.members > 1 else self._p
         shift = np.repeat(self._first_days[stretches], count)
         segment = Segments(u[None], np.array([days]))
-        end, terminal, excess = self._probe.run(x, p, segment, self._problem.steps, shift)
+        end, terminal, excess = self._probe.run(x, p, segment, steps, shift)
         is_last = np.repeat(stretches == len(self.each) - 1, count)
         cost = end[self._probe.cost_row] + np.where(is_last, terminal, 0)
         given = [end[self.rows] / self.scales[:, None], cost[None], excess.reshape(-1, len(cost))]

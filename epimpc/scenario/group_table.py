@@ -1,0 +1,162 @@
+"""A table of values by group: a matrix, a row or a column, with or without labels."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.errors import InputError, Place, quote
+from epimpc.grids import BadCell, Cell, Grid, as_text, is_blank, is_numeric, read_numbers
+
+
+@dataclass
+class GroupTable:
+    """Reads `grid` for a model's groups. `notes` says what had to be assumed."""
+
+    grid: Grid
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def sizes(self) -> dict[str, float]:
+        """The groups themselves, from a column of names and a column of sizes."""
+        rows = self._rows()
+        if rows and not is_numeric((first := next(iter(rows.items())))[1][-1]):
+            del rows[first[0]]
+        for at, row in rows.items():
+            if len(row) != 2 or not row[0]:
+                message = "expected a group's name and its size, and nothing else"
+                raise InputError(message, place=self.grid.place(at))
+        names = [as_text(row[0]) for row in rows.values()]
+        for i, (at, name) in enumerate(zip(rows, names, strict=True)):
+            if name in names[:i] or name.casefold() in ("total", "sum"):
+                message = f"{quote(name)} would count people twice"
+                raise InputError(message, "Remove this row.", self.grid.place(at))
+        sizes = self._numbers({at: row[1:] for at, row in rows.items()})
+        return dict(zip(names, sizes.ravel().tolist(), strict=True))
+
+    def values(self, groups: list[str]) -> Floats:
+        """A matrix or a vector, in the order of `groups`."""
+        rows, header = self._rows(), []
+        if len(rows) > 1 and _is_header(list(rows.values()), groups):
+            header = [as_text(cell) for cell in rows.pop(next(iter(rows)))]
+        firsts = [row[0] for row in rows.values()]
+        width = max(map(len, rows.values()))
+        is_one_more = width == len(groups) + 1 or (width == 2 and len(groups) > 2)
+        has_labels = width > 1 and (
+            all(map(_is_text, firsts))
+            or header[:1] == [""]
+            or (is_one_more and _are_labels(firsts, groups))
+        )
+        values = self._numbers({at: row[has_labels:] for at, row in rows.items()})
+        size = len(groups)
+        if values.shape not in ((size, size), (size, 1), (1, size)):
+            found = "x".join(map(str, values.shape))
+            message = f"is a {found} table, but the model's {size} groups need {size}x{size}"
+            hint = f"A value per group is one row or one column of {size}."
+            raise InputError(message, hint, Place(self.grid.file))
+        down = [as_text(cell) for cell in firsts] if has_labels and len(values) == size else []
+        across = header[-size:] if values.shape[1] == size else []
+        if down and across and down != across and sorted(down) == sorted(across):
+            values, across = values[:, [across.index(label) for label in down]], down
+        orders = [self._order(labels, groups) if labels else None for labels in (down, across)]
+        if down and across and (orders[0] is None) != (orders[1] is None):
+            # The side without usable labels is in the same order as the other.
+            orders = [orders[0] or orders[1]] * 2
+        elif not (down and across) and len(values) == values.shape[1]:
+            orders = [orders[0] or orders[1]] * 2
+        values = values[orders[0] or slice(None)][:, orders[1] or slice(None)]
+        return values if values.shape == (size, size) else values.ravel()
+
+    def _rows(self) -> dict[int, list[Cell]]:
+        """By their index in the grid, without empty margins, a title above or notes below."""
+        used = [[i for i, cell in enumerate(row) if cell != ""] for row in self.grid.rows]
+        prose = {
+            at
+            for at, (row, filled) in enumerate(zip(self.grid.rows, used, strict=True))
+            if as_text(row[0]).startswith("#") or (len(filled) == 1 and _is_text(row[filled[0]]))
+        }
+        numeric = [at for at, row in enumerate(self.grid.rows) if any(map(is_numeric, row))]
+        numeric = [at for at in numeric if at not in prose]
+        if not numeric:
+            raise InputError("has no numbers", place=Place(self.grid.file))
+        above = [at for at in range(numeric[0]) if at not in prose][-1:]
+        kept = [*above, *(at for at in range(numeric[0], numeric[-1] + 1) if at not in prose)]
+        margin = min(used[at][0] for at in kept)
+        return {at: self.grid.rows[at][margin : used[at][-1] + 1] for at in kept}
+
+    def _numbers(self, rows: dict[int, list[Cell]]) -> Floats:
+        width = max(map(len, rows.values()), default=0)
+        for at, row in rows.items():
+            if len(row) < width or any(map(is_blank, row)):
+                message = f"a value is missing: each row needs {width}"
+                raise InputError(message, "Write 0 where there is none.", self.grid.place(at))
+        cells = [cell for row in rows.values() for cell in row]
+        try:
+            numbers = read_numbers(cells, self.decimal, self.grid.delimiter)
+        except BadCell as error:
+            hint = 'Give "decimal: point" or "decimal: comma".' if error.ambiguous else ""
+            place = self.grid.place(list(rows)[error.index // width])
+            raise InputError(error.message, hint, place) from None
+        self.notes += filter(None, [numbers.doubt])
+        return numbers.values.reshape(len(rows), width)
+
+    def _order(self, labels: list[str], groups: list[str]) -> list[int] | None:
+        """Where each group is among the labels; None if they are taken as they come."""
+        plain, wanted = list(map(_plain, labels)), list(map(_plain, groups))
+        for mine, theirs in ((labels, groups), (plain, wanted)):
+            if sorted(mine) == sorted(theirs) and len(set(mine)) == len(mine):
+                return [mine.index(group) for group in theirs]
+        if len(labels) != len(groups) or _counts_up(labels):
+            return None
+        strangers = [i for i, label in enumerate(plain) if label != wanted[i]]
+        if any(plain[i] in wanted for i in strangers):
+            message = f"its labels ({', '.join(labels)}) are not the model's groups"
+            raise InputError(message, f"Groups: {', '.join(groups)}.", Place(self.grid.file))
+        if strangers:
+            first = f"{quote(labels[strangers[0]])} as {quote(groups[strangers[0]])}"
+            self.notes.append(
+                f"labels that are not the model's groups were taken in order: {first}"
+            )
+        return None
+
+
+def _is_text(cell: Cell) -> bool:
+    return not is_numeric(cell) and not is_blank(cell)
+
+
+def _is_header(rows: list[list[Cell]], groups: list[str]) -> bool:
+    first, size = rows[0], len(groups)
+    if first[0] == "" or all(map(_is_text, first[1:] or first)):
+        return True
+    is_one_more = len(rows) == size + 1 or (len(rows) == 2 and size > 2)
+    if not is_one_more:
+        return False
+    down = [row[0] for row in rows[1:]]
+    return _are_labels(first[-size:], groups) or (_is_text(first[0]) and first[-size:] == down)
+
+
+def _are_labels(cells: list[Cell], groups: list[str]) -> bool:
+    """Whether cells that may be numbers are the groups, a count, or the ages where groups start."""
+    texts = list(map(as_text, cells))
+    if sorted(texts) == sorted(groups) or _counts_up(texts):
+        return True
+    if sum(map(_is_text, cells)) * 2 > len(cells):
+        return True
+    ages = [int(text.rstrip("+")) for text in texts if re.fullmatch(r"\d{1,3}\+?", text)]
+    return (
+        len(ages) == len(texts) > 2 and all(a + 1 < b for a, b in pairwise(ages)) and ages[0] == 0
+    )
+
+
+def _counts_up(labels: list[str]) -> bool:
+    """As programs number columns: 0, 1, 2 or V1, V2, V3."""
+    stem = labels[0].rstrip("01")
+    return any(labels == [f"{stem}{i + k}" for i in range(len(labels))] for k in (0, 1))
+
+
+def _plain(label: str) -> str:
+    """One spelling of "0-4", "00 to 04" and "[0_4]", and of "Adults" and "adults"."""
+    words = re.findall(r"\d+|[^\W\d_]+", label.casefold())
+    return " ".join(word.lstrip("0") or "0" for word in words if word != "to") or label
