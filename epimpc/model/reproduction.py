@@ -85,16 +85,16 @@ def _per_person(system: System, rates: ca.SX, infected: list[int]) -> ca.SX:
 
 def _infection_routes(system: System) -> tuple[list[Flow], list[int]]:
     """The flows that are new infections, and the states between them and being infectious."""
-    carriers = _carriers(system)
+    carriers, feeds = _carriers(system), _feeds(system)
     candidates = [flow for flow in system.flows if carriers[id(flow)] and flow.target is not None]
     if system.model.infections is not None:
         named = named_infections(system)
         candidates = [flow for flow in candidates if flow.name in named]
     else:
         # A flow out of an infected state, such as tracing, infects nobody.
-        ill = _between(system, candidates, carriers)
+        ill = _between(system, candidates, carriers, feeds)
         candidates = [flow for flow in candidates if flow.source not in ill] or candidates
-    infected = _between(system, candidates, carriers)
+    infected = _between(system, candidates, carriers, feeds)
     return [flow for flow in candidates if flow.target in infected], sorted(infected)
 
 
@@ -108,7 +108,12 @@ def named_infections(system: System) -> list[str]:
     return names
 
 
-def _between(system: System, infections: list[Flow], carriers: dict[int, set[int]]) -> set[int]:
+def _between(
+    system: System,
+    infections: list[Flow],
+    carriers: dict[int, set[int]],
+    feeds: set[tuple[int, int]],
+) -> set[int]:
     """States on a path from an infection to a carrier that passes through no other infection."""
     excluded = {id(flow) for flow in infections}
     links = {
@@ -116,9 +121,7 @@ def _between(system: System, infections: list[Flow], carriers: dict[int, set[int
         for flow in system.flows
         if id(flow) not in excluded and flow.source is not None and flow.target is not None
     }
-    fed, feeders = ca.jacobian_sparsity(system.rate, system.x).get_triplet()
-    reservoirs = set(_other_states(system))
-    links |= {(a, b) for a, b in zip(feeders, fed, strict=True) if b in reservoirs}
+    links |= feeds
     after = _reach({flow.target for flow in infections if flow.target is not None}, links)
     infectious = {row for flow in infections for row in carriers[id(flow)]}
     return after & _reach(infectious, {(b, a) for a, b in links})
@@ -134,27 +137,42 @@ def _other_states(system: System) -> list[int]:
     return [row for name in system.model.states for row in system.rows[name]]
 
 
-def _carriers(system: System) -> dict[int, set[int]]:
-    """For each flow, the states whose first few members would raise it from nothing.
-
-    The probe uses made-up values, because the scenario's own might switch transmission off.
-    """
-    rates = ca.vertcat(ca.SX(0, 1), *(flow.rate for flow in system.flows))
-    probe = system.function(rates, ca.jacobian(rates, system.x), system.rate)
-    random = np.random.default_rng(0)
-    others = _other_states(system)
-    can_leave = {flow.source for flow in system.flows} | set(others)
-    made_up = random.uniform(0.05, 0.3, (len(system.slots), 1))
-    made_up[system.slots.rows(("population",))] = 1
-    made_up = np.where(system.slots.nominal == 0, made_up, system.slots.nominal)
-    found: dict[int, set[int]] = {id(flow): set() for flow in system.flows}
-    names = {row: name for name in system.model.compartments for row in system.rows[name]}
+def _made_up(system: System) -> list[tuple[Floats, Floats]]:
+    """Numbers and measures to probe with, since the scenario's might switch transmission off."""
+    values = np.random.default_rng(0).uniform(0.05, 0.3, (len(system.slots), 1))
+    values = np.where(system.slots.nominal == 0, values, system.slots.nominal)
     u = np.zeros(system.u.numel())
     u[0] = 1
     if system.measures.compliance_row is not None:
         u[system.measures.compliance_row] = 1
+    return [(values, u), (np.where(values <= 1, values / 2, values), u)]
+
+
+def _feeds(system: System) -> set[tuple[int, int]]:
+    """Each pair of a state and one that is not people which it raises, where nobody is ill.
+
+    So the infectious feed infected mosquitoes, and healthy mosquitoes do not.
+    """
+    others = _other_states(system)
+    if not others or not system.people:
+        return set()
+    x = np.full(system.x.numel(), _FEW)
+    x[others], x[system.rows[system.model.compartments[0]]] = 0.5, (system.population or 1) / 4
+    probe = system.function(ca.jacobian(system.rate[others, 0], system.x))
+    slopes = (probe(x, values, u, 0.5).full() for values, u in _made_up(system))
+    return {(int(a), others[b]) for slope in slopes for b, a in np.argwhere(slope > 1e-20)}
+
+
+def _carriers(system: System) -> dict[int, set[int]]:
+    """For each flow, the states whose first few members would raise it from nothing."""
+    rates = ca.vertcat(ca.SX(0, 1), *(flow.rate for flow in system.flows))
+    probe = system.function(rates, ca.jacobian(rates, system.x), system.rate)
+    others = _other_states(system)
+    can_leave = {flow.source for flow in system.flows} | set(others)
+    found: dict[int, set[int]] = {id(flow): set() for flow in system.flows}
+    names = {row: name for name in system.model.compartments for row in system.rows[name]}
     size = (system.population or 1) / 4
-    for values in (made_up, np.where(made_up <= 1, made_up / 2, made_up)):
+    for values, u in _made_up(system):
         for name in {names.get(flow.source) for flow in system.flows if flow.source is not None}:
             x = np.full(system.x.numel(), _FEW)
             x[system.rows[name or ""]] = size

@@ -85,6 +85,7 @@ class Slots:
             return scope.evaluate(parse(value))
         if not isinstance(value, dict | tuple):
             return self.add(key, value, valid)
+        _check_table(value, len(scope.groups))
         given = by_group(value, scope)
         rows = []
         for index, group in enumerate(scope.groups):
@@ -98,6 +99,18 @@ class Slots:
         if wide := [row for row in rows if row.size2() > 1]:
             raise Invalid(f"a group is given {shape_of(wide[0])}, which is more than a row")
         return ca.horzcat(*alike("a list", *rows)).T
+
+
+def _check_table(value: dict[str, Any] | tuple[Any, ...], size: int) -> None:
+    """A list of lists is a matrix, in which a lone number is more likely a slip than a row."""
+    widths = [len(row) for row in value if isinstance(row, tuple)]
+    if not widths or not size:
+        return
+    if any(isinstance(row, float) for row in value):
+        raise Invalid(f"each row of a matrix needs {size} values, but one has only one number")
+    if widths == [widths[0]] * len(value) and (len(value), widths[0]) != (size, size):
+        needed = f"the model's {size} groups need {size}x{size}"
+        raise Invalid(f"found a {len(value)}x{widths[0]} table, but {needed}")
 
 
 def by_group(value: dict[str, Any] | tuple[Any, ...], scope: Scope) -> dict[str, Any]:

@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
-
 from epimpc.arrays import Floats
 from epimpc.errors import InputError, Place, quote
 from epimpc.grids import BadCell, Cell, Grid, as_text, is_blank, is_numeric, read_numbers
@@ -105,7 +103,8 @@ class GroupTable:
     def _order(self, labels: list[str], groups: list[str]) -> list[int] | None:
         """Where each group is among the labels; None if they are taken as they come."""
         plain, wanted = list(map(_plain, labels)), list(map(_plain, groups))
-        for mine, theirs in ((labels, groups), (plain, wanted)):
+        first_ages = [group.partition(" ")[0] for group in wanted]
+        for mine, theirs in ((labels, groups), (plain, wanted), (plain, first_ages)):
             if sorted(mine) == sorted(theirs) and len(set(mine)) == len(mine):
                 return [mine.index(group) for group in theirs]
         if len(labels) != len(groups) or _counts_up(labels):
@@ -131,7 +130,7 @@ def _is_header(rows: list[list[Cell]], groups: list[str]) -> bool:
     if first[0] == "" or all(map(_is_text, first[1:] or first)):
         return True
     is_one_more = len(rows) == size + 1 or (len(rows) == 2 and size > 2)
-    if not is_one_more:
+    if not is_one_more or len(first) < size:
         return False
     down = [row[0] for row in rows[1:]]
     return _are_labels(first[-size:], groups) or (_is_text(first[0]) and first[-size:] == down)

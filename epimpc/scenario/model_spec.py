@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from epimpc import ceilings
+from epimpc.errors import quote
 from epimpc.scenario.fields import Formula, Invalid, Number, Spec, Text, listed, one_of, within
 from epimpc.scenario.values import Value
 
@@ -89,6 +90,12 @@ class ModelSpec(Roles):
         size = (len(self.compartments) + len(self.states)) * max(len(self.groups), 1)
         if size > ceilings.STATES.most:
             raise Invalid(ceilings.STATES.message, key=("compartments",))
+        for name in self.groups:
+            if not name or "[" in name or "]" in name:
+                hint = "Its columns are named as in H[0-4], so leave out square brackets."
+                raise Invalid(
+                    f"{quote(name)} cannot be the name of a group", hint, ("groups", name)
+                )
         total = sum(self.groups.values())
         if self.groups and not self.groups_are_people and abs(total - 1) > 0.005:
             hint = "Give shares that sum to 1, or numbers of people."

@@ -39,6 +39,8 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
     watch, capacity, deaths = (role(system, name) for name in ("watch", "capacity", "deaths"))
     supplies = _supplies(system, quantities)
     _check_ranges(system)
+    for name, formula in system.model.terms.items():
+        system.scope.formula(formula, ("model", "terms", name))
     if watch and capacity:
         ceiling = (
             column(capacity.formula, capacity.value),
