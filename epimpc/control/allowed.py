@@ -58,11 +58,12 @@ class Allowed:
         """Plans that obey the rules: each move in turn becomes the nearest level allowed."""
         if self._is_free:
             return plans
-        levels = plans[:, :, 0].T.astype(int)
-        nodes = np.full(len(plans), self.root)
+        levels = plans[:, :, 0].T.astype(int, order="C")
+        width = self.after[0].shape[1]
+        row_starts = np.full(len(plans), self.root * width)
         for move, (layer, nearest) in enumerate(zip(self.after, self._nearest, strict=True)):
-            levels[move] = chosen = nearest[nodes, levels[move]]
-            nodes = layer[nodes, chosen]
+            levels[move] = chosen = nearest.take(row_starts + levels[move])
+            row_starts = layer.take(row_starts + chosen) * width
         plans = plans.copy()
         plans[:, :, 0] = levels.T
         return plans

@@ -39,6 +39,7 @@ class Memo:
     node: int = 0
     """Where the rules stand."""
     plan: Floats | None = None
+    was_proved: bool = False
 
 
 class Controller:
@@ -90,7 +91,9 @@ class Controller:
         effort = Effort.QUICK if decision % -(-7 // calendar.every) else Effort.WEEKLY
         if calendar.loop == "open" or (calendar.loop == "shrinking" and decision == 0):
             effort = Effort.FULL
-        request = Request(policy.search, policy.prove, int(seed[0]), last_plan, effort)
+        request = Request(
+            policy.search, policy.prove, int(seed[0]), last_plan, effort, memo.was_proved
+        )
         return solver_named(policy.solver)(problem, request)
 
     def decisions(self, decision: int, problem: Problem, solution: Solution) -> Iterator[Decision]:
@@ -102,7 +105,8 @@ class Controller:
             yield Decision(calendar.made(decision), calendar.start(j), level, controls, *result)
 
     def after(self, memo: Memo, solution: Solution) -> Memo:
-        return Memo(self._rules.follow(memo.node, int(solution.plan[0, 0])), solution.plan)
+        node = self._rules.follow(memo.node, int(solution.plan[0, 0]))
+        return Memo(node, solution.plan, solution.claim == Status.OPTIMAL)
 
     def before(self, timeline: Timeline, decision: int) -> Floats:
         """The inputs that a decision takes over from."""

@@ -52,7 +52,7 @@ class Release:
         return np.where(np.isfinite(end[: len(x)]).all(axis=0), end[KINDS.index(kind) - 2], np.inf)
 
     def first_day(self, kind: str, states: Floats, inputs: Floats) -> int | None:
-        """The first day of a run, given as its state and inputs on each day, that is of this kind."""
+        """The first day of a run, given as each day's state and inputs, that is of this kind."""
         days = np.arange(len(states), dtype=float)
         excess = self.excess(kind, states.T, self.system.slots.nominal, inputs, days)
         safe = np.flatnonzero(excess <= ROUNDING)

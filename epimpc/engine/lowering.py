@@ -217,9 +217,9 @@ class _Body:
         error = emit("sub", "$ONE", emit("mul", reciprocal, bottom))
         # For a bottom of zero or infinity the estimate is already right, and the error is NaN.
         error = emit("select", emit("lt", error, "$ONE"), error, "$ONE")
-        rough = emit("mul", top, reciprocal)
-        closer = emit("add", emit("mul", rough, error), rough)
-        return _ARITHMETIC["add"].format(emit("mul", closer, emit("sq", error)), closer)
+        closer = emit("add", emit("mul", reciprocal, error), reciprocal)
+        refined = emit("add", emit("mul", closer, emit("sq", error)), closer)
+        return _ARITHMETIC["mul"].format(top, refined)
 
     def is_truth(self, node: int) -> bool:
         return node in self.computed and self.graph.operations[node].name in LOGICAL

@@ -18,6 +18,9 @@ from epimpc.model.timeline import Timeline
 
 _VALUES_AT_ONCE = 6_000_000
 _DRAWS_PROBED = 2_000
+# More steps than most models need. It costs little here, and then a change late in a schedule does
+# not change the step, which would move the days before it in their last digits.
+_STEPS_ALONE, _STEPS_IN_DRAWS = 16, 4
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Simulator:
         return self.system.start(p, timeline.inputs[:, :1])
 
     def run(
-        self, timeline: Timeline, days: int, p: Floats | None = None, at_least: int = 1
+        self, timeline: Timeline, days: int, p: Floats | None = None, at_least: int = _STEPS_ALONE
     ) -> tuple[dict[str, Floats], Accuracy]:
         """Each quantity on days 0 to `days`, for one column of numbers: by default the nominal."""
         p = self.system.slots.nominal if p is None else p
@@ -62,7 +65,7 @@ class Simulator:
         return self.columns(states, p, timeline), accuracy
 
     def path(
-        self, timeline: Timeline, days: int, p: Floats | None = None, at_least: int = 1
+        self, timeline: Timeline, days: int, p: Floats | None = None, at_least: int = _STEPS_ALONE
     ) -> tuple[Floats, Accuracy]:
         """Likewise, the state on each day: day, row."""
         p = self.system.slots.nominal if p is None else p
@@ -101,7 +104,7 @@ class Simulator:
         days: int,
         draws: Floats,
         probabilities: tuple[float, ...],
-        at_least: int = 1,
+        at_least: int = _STEPS_IN_DRAWS,
     ) -> tuple[Bands, Accuracy]:
         """Exact quantiles over the columns of `draws`, a few days at a time to bound memory."""
         count = draws.shape[1]

@@ -81,7 +81,8 @@ class _Composer(yaml.SafeLoader):
     def compose_node(self, parent: Any, index: Any) -> Any:
         self.depth += 1
         if self.depth > ceilings.NESTING.most:
-            raise yaml.MarkedYAMLError(None, None, ceilings.NESTING.message, self.get_mark())
+            mark = self.peek_event().start_mark
+            raise yaml.MarkedYAMLError(None, None, ceilings.NESTING.message, mark)
         node = super().compose_node(parent, index)
         self.depth -= 1
         return node

@@ -48,7 +48,7 @@ def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Resul
     series = simulator.columns(states, world.slots.nominal, timeline)
     if scenario.draws:
         draws, redrawn = draw(world, scenario.draws, scenario.seed)
-        bands, accuracy = simulator.bands(timeline, days, draws, probabilities, steps)
+        bands, accuracy = simulator.bands(timeline, days, draws, probabilities)
         warnings += redrawn + accuracy.warnings
     in_control = np.zeros(days + 1, dtype=bool)
     inputs = timeline.between(0, days)

@@ -61,15 +61,15 @@ def _affordable(problem: Problem, width: int) -> int:
 def _one_pass(problem: Problem, best: Solution, width: int, thin: Thinning) -> Solution | None:
     """A plan that beats `best`, if the beam finds one."""
     frontier, moves = Frontier.at_root(problem), sample_moves(problem)
-    for depth in range(problem.moves):
-        frontier = frontier.children(problem, moves)
+    while frontier.depth < problem.moves:
+        frontier = frontier.children(problem, moves, room=width)
         order = frontier.order()
         order = order[frontier.could_beat(best)[order]]
         if not len(order):
             return None
-        if len(order) > width and depth < problem.moves - 1:
+        if len(order) > width and frontier.depth < problem.moves:
             states = frontier.states[: problem.costing.system.x.numel(), :, order].mean(axis=1)
-            order = order[thin(states, frontier.nodes[order], depth)]
+            order = order[thin(states, frontier.nodes[order], frontier.depth)]
         frontier = frontier.take(order)
     return frontier.best(moves)
 
@@ -99,7 +99,7 @@ def _near(
         path.append(problem.advance(path[-1], move, best.plan[None, move : move + 1])[0])
 
     def thin(states: Floats, nodes: Ints, depth: int) -> Ints:
-        centre = path[depth + 1][: len(states)].mean(axis=1)
+        centre = path[depth][: len(states)].mean(axis=1)
         away = _log_like(states, states) - _log_like(centre, states)
         away /= np.abs(away).max(axis=1, keepdims=True) + 1e-12
         places = np.arcsinh(away / focus) / np.arcsinh(1 / focus)

@@ -22,20 +22,20 @@ from epimpc.control.solvers.solution import (
     try_plans,
 )
 
-FEW_PLANS = 1_000
-"""Up to this many, the tree alone is quicker than any search for a good plan to prune it with."""
+_FEW_PLANS = 1_000
 USUAL_NODES = 200_000
 _NODES = {Effort.FULL: 20_000_000, Effort.WEEKLY: 1_000_000, Effort.QUICK: USUAL_NODES}
-_BATCH = 8_192
+_BATCH, _SMALL_BATCH = 8_192, 512
 
 
 def solve(problem: Problem, request: Request) -> Solution:
     search, random = request.search, np.random.default_rng(request.seed)
     nodes = search.nodes or _NODES[request.effort]
     best = try_plans(problem, obvious_plans(problem, request))
-    if problem.allowed.count > FEW_PLANS:
+    best = prove_if_easy(problem, best, request)
+    if best.claim != Status.OPTIMAL:
         best = improve_levels(problem, beam_search(problem, best, search.beam), random)
-    best = prove(problem, best, min(nodes, USUAL_NODES), search.memory_mb)
+        best = prove(problem, best, min(nodes, USUAL_NODES), search.memory_mb)
     if best.claim != Status.OPTIMAL and nodes > USUAL_NODES:
         # A large tree: every bit off the best plan's cost is worth many nodes.
         best = search_nearby(problem, best, search.beam, random)
@@ -44,6 +44,14 @@ def solve(problem: Problem, request: Request) -> Solution:
         return best
     note = "The proof was not finished within policy.search.nodes and memory_mb"
     return replace(best, note=f"{note}: the plan is the best found, and a better one may exist.")
+
+
+def prove_if_easy(problem: Problem, best: Solution, request: Request) -> Solution:
+    """Where plans are few, or the last solve was proved, the tree alone is the quickest search."""
+    if problem.allowed.count > _FEW_PLANS and not request.last_was_proved:
+        return best
+    nodes = min(request.search.nodes or USUAL_NODES, USUAL_NODES // 4)
+    return prove(problem, best, nodes, request.search.memory_mb)
 
 
 def prove(problem: Problem, best: Solution, nodes: int, memory_mb: int) -> Solution:
@@ -63,7 +71,8 @@ def prove(problem: Problem, best: Solution, nodes: int, memory_mb: int) -> Solut
             frontier = frontier.take(slice(parents))
         if not (hopeful := frontier.could_beat(best)).any():
             continue
-        frontier = (frontier if hopeful.all() else frontier.take(hopeful)).children(problem, moves)
+        frontier = frontier if hopeful.all() else frontier.take(hopeful)
+        frontier = frontier.children(problem, moves, room=min(children, _SMALL_BATCH))
         nodes -= len(frontier)
         if frontier.depth == problem.moves:
             best = best.or_better(frontier.best(moves))

@@ -41,17 +41,27 @@ class Frontier:
         totals = (self.breach[which], self.floor[which], self.cost[which])
         return Frontier(self.choices[which], self.nodes[which], self.states[:, :, which], *totals)
 
-    def children(self, problem: Problem, moves: Floats) -> "Frontier":
-        """Each plan extended by each of `moves` that the rules allow."""
-        after = problem.allowed.after[self.depth][self.nodes][:, moves[:, 0].astype(int)]
-        parents, chosen = np.nonzero(after != FORBIDDEN)
-        nodes = after[parents, chosen]
-        states, scores = problem.advance(
-            self.states[:, :, parents], self.depth, moves[chosen, None]
-        )
+    def children(self, problem: Problem, moves: Floats, room: int) -> "Frontier":
+        """Each plan extended by each of `moves` that the rules allow.
+
+        While that gives few plans they are extended again, up to `room`, since a small batch
+        takes as long as a larger one.
+        """
+        levels, nodes, depth = moves[:, 0].astype(int), self.nodes, self.depth
+        steps: list[tuple[Ints, Ints]] = []
+        while depth < problem.moves and (not steps or len(nodes) * len(moves) <= room):
+            after = problem.allowed.after[depth][nodes][:, levels]
+            steps.append(np.nonzero(after != FORBIDDEN))  # type: ignore[arg-type]
+            nodes, depth = after[steps[-1]], depth + 1
+        choices = np.empty((len(nodes), depth), dtype=np.int16)
+        parents = np.arange(len(nodes))
+        for back, (parent, chosen) in enumerate(reversed(steps), 1):
+            choices[:, -back], parents = chosen[parents], parent[parents]
+        choices[:, : self.depth] = self.choices[parents]
+        added = moves[choices[:, self.depth :]]
+        states, scores = problem.advance(self.states.take(parents, axis=2), self.depth, added)
         with np.errstate(invalid="ignore"):
-            floor = scores.cost + problem.least_remaining[self.depth + 1][nodes]
-        choices = np.column_stack([self.choices[parents], chosen.astype(np.int16)])
+            floor = scores.cost + problem.least_remaining[depth][nodes]
         return Frontier(choices, nodes, states, scores.breach, floor, scores.cost)
 
     def could_beat(self, best: Solution) -> Bools:

@@ -47,23 +47,23 @@ class Individual(list[float]):
 def solve(problem: Problem, request: Request) -> Solution:
     search, numbers = request.search, np.random.default_rng(request.seed)
     proves = request.prove and not problem.controls
-    if is_quick := request.effort is Effort.QUICK:
-        search = search.model_copy(update={"beam": 0, "patience": -(-search.patience // 5)})
-    budget = (search.nodes or exact.USUAL_NODES // (20 if is_quick else 1), search.memory_mb)
     first = obvious_plans(problem, request)
     best = try_plans(problem, first)
-    if proves and problem.allowed.count <= exact.FEW_PLANS:
-        best = exact.prove(problem, best, *budget)
-        if best.claim == Status.OPTIMAL:
-            return best
-    best = improve_levels(problem, beam_search(problem, best, search.beam), numbers)
+    if proves and (best := exact.prove_if_easy(problem, best, request)).claim == Status.OPTIMAL:
+        return best
+    is_quick = request.effort is Effort.QUICK and not request.last_was_proved
+    if is_quick:
+        search = search.model_copy(update={"generations": min(search.generations, 2)})
+    else:
+        best = improve_levels(problem, beam_search(problem, best, search.beam), numbers)
     with _seeded(request.seed):
         evolved = _evolve(problem, np.concatenate([best.plan[None], first]), search, numbers)
-    if evolved.beats(best):
-        best = improve_levels(problem, evolved, numbers)
+    if is_quick or evolved.beats(best):
+        best = improve_levels(problem, evolved, numbers, 1 if is_quick else None)
+    budget = (search.nodes or exact.USUAL_NODES, search.memory_mb)
     if problem.controls:
         best = _polished(problem, best, numbers)
-    if proves:
+    if proves and not is_quick:
         best = exact.prove(problem, best, *budget)
     if request.effort is Effort.FULL and best.claim != Status.OPTIMAL:
         nearby = search_nearby(problem, best, search.beam, numbers)

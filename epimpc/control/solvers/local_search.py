@@ -12,10 +12,12 @@ _MOST_GENES = 1_000_000
 _EITHER_WAY = np.array([-1, 1])
 
 
-def improve_levels(problem: Problem, best: Solution, random: np.random.Generator) -> Solution:
+def improve_levels(
+    problem: Problem, best: Solution, random: np.random.Generator, rounds: int | None = None
+) -> Solution:
     if problem.levels == 1:
         return best
-    for _ in range(_ROUNDS):
+    for _ in range(rounds or _ROUNDS):
         levels = _neighbours(best.plan[:, 0].astype(np.int16), problem.levels, random)
         plans = np.repeat(best.plan[None], len(levels), axis=0)
         plans[:, :, 0] = levels

@@ -36,6 +36,7 @@ class Request:
     last_plan: Floats | None = None
     """The previous solve's plan, moved on to this one's moves."""
     effort: Effort = Effort.FULL
+    last_was_proved: bool = False
 
 
 @dataclass(frozen=True)
