@@ -66,7 +66,7 @@ def read_goal(system: System, text: str, option: str, watch: str) -> Goal:
         return Goal(name, "Economic impact", "total", system.scope.names["cost"])
     if name == "strictness":
         value = read_objective(system, Policy(minimize=name)).minimize
-        return Goal(name, "Days at full strictness, or the equivalent", "total", value)
+        return Goal(name, "Full-strictness days", "total", value)
     kind, colon, formula = (part.strip() for part in name.partition(":"))
     if name != "peak" and (not colon or kind not in _KINDS):
         hint = suggest(kind, [*NAMED, *(f"{each}:FORMULA" for each in _KINDS)], "Objectives")

@@ -8,6 +8,7 @@ the archive's neighbours are tried last.
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
+from hashlib import blake2b
 
 import numpy as np
 from deap import base, tools
@@ -23,8 +24,8 @@ Scorer = Callable[[Floats], tuple[Floats, Floats]]
 
 _CROSSOVER, _MUTATION = 0.8, 0.8
 _MOST_KEPT = 10_000
-_FIRST_PLANS, _NEIGHBOURS = 10, 4
-"""Evaluations before and after the GA, as multiples of its population and of its own."""
+_FIRST_PLANS, _NEIGHBOURS = 10, 8
+"""Plans tried before the GA, and in each round after it, as multiples of its population."""
 _SAME = 1e-10
 """Goals closer than this share of their size differ only by rounding."""
 
@@ -77,7 +78,7 @@ class Search:
     def __init__(self, problem: Problem, score: Scorer, seed: int) -> None:
         self._problem, self._score, self._seed = problem, score, seed
         self._numbers = np.random.default_rng(seed)
-        self._seen: set[int] = set()
+        self._seen: set[bytes] = set()
         self._shape = (problem.moves, 1 + problem.controls)
         self.archive = Scored(np.empty((0, *self._shape)), np.empty(0), np.empty((0, 2)))
 
@@ -93,15 +94,14 @@ class Search:
                 children = self._tried(self._children(population, size))
                 population = _survivors(population + children, size)
                 advance(1)
-            self._try_neighbours(_NEIGHBOURS * size * generations)
+            self._try_neighbours(generations, size)
         return self.archive
 
     def _tried(self, plans: Floats) -> Scored:
         """Those that are new once they obey the rules, scored and offered to the archive."""
         plans, new = self._problem.allowed.repaired(plans), []
-        for row, genes in enumerate(plans.reshape(len(plans), -1).tolist()):
-            # Unlike that of bytes, the hash of numbers is the same in every process.
-            if (key := hash(tuple(genes))) not in self._seen:
+        for row, plan in enumerate(plans + 0.0):
+            if (key := blake2b(plan.tobytes(), digest_size=12).digest()) not in self._seen:
                 self._seen.add(key)
                 new.append(row)
         if not new:
@@ -136,35 +136,45 @@ class Search:
                 mutate(child, self._problem)
         return np.reshape(children, (size, *self._shape))
 
-    def _try_neighbours(self, budget: int) -> None:
-        """Until each point of the front has been looked around, or the budget is spent."""
-        visited: set[bytes] = set()
-        while budget > 0:
-            waiting = [i for i, p in enumerate(self.archive.plans) if p.tobytes() not in visited]
-            if not waiting:
+    def _try_neighbours(self, rounds: int, size: int) -> None:
+        """Small changes to points all along the front, until they stop giving new plans."""
+        for _ in range(rounds if len(self.archive.plans) else 0):
+            even = self.archive.spread(size).plans
+            plans = np.concatenate([even, self.archive.plans])[
+                np.append(
+                    self._numbers.integers(0, len(even), _NEIGHBOURS * size),
+                    len(even) + self._numbers.integers(0, len(self.archive.plans), size),
+                )
+            ]
+            if not len(self._tried(self._changed(plans)).plans):
                 return
-            spread = self.archive[np.array(waiting)].spread(20).plans
-            visited.update(plan.tobytes() for plan in spread)
-            near = np.concatenate([self._neighbours(plan) for plan in spread])
-            self._tried(near)
-            budget -= len(near)
 
-    def _neighbours(self, plan: Floats) -> Floats:
-        """One decision a step up or down, or exchanged with the next; the plan moved in time."""
-        moves, width = self._shape
-        at = self._numbers.permutation(moves)[: max(200 // width, 1)]
-        lanes, found = np.arange(len(at)), []
-        for column in range(0 if self._problem.levels > 1 else 1, width):
-            step = 10 ** self._numbers.uniform(-2.5, -0.5) if column else 1
-            for change in (-step, step):
-                near = np.repeat(plan[None], len(at), axis=0)
-                top = 1 if column else self._problem.levels - 1
-                near[lanes, at, column] = np.clip(plan[at, column] + change, 0, top)
-                found.append(near)
-        swapped, after = np.repeat(plan[None], len(at), axis=0), np.minimum(at + 1, moves - 1)
-        swapped[lanes, at], swapped[lanes, after] = plan[after], plan[at]
-        shifted = plan[np.clip(np.arange(moves) + np.array([[-1], [1]]), 0, moves - 1)]
-        return np.concatenate([*found, swapped, shifted])
+    def _changed(self, plans: Floats) -> Floats:
+        """Each with one of the changes that keep most of what is good in a plan."""
+        numbers, (count, moves, width) = self._numbers, plans.shape
+        lanes, at = np.arange(count), np.arange(moves)
+        one = numbers.integers(0, moves, count)
+        near = one + numbers.choice([-2, -1, 1, 2], count)
+        other = np.where(numbers.random(count) < 0.5, near, numbers.integers(0, moves, count))
+        other = np.clip(other, 0, moves - 1)
+        first, last = np.minimum(one, other)[:, None], np.maximum(one, other)[:, None]
+        kind = numbers.integers(0, 6, count)[:, None]
+
+        # In time: exchange two moves, or slide those between them, or all later ones, by one.
+        exchanged = np.where(at == first, last, np.where(at == last, first, at))
+        slides = (at >= first) & ((at <= last) | (kind == 2))
+        slid = np.clip(at + slides * numbers.choice([-1, 1], (count, 1)), 0, moves - 1)
+        source = np.select([kind == 0, kind <= 2], [exchanged, slid], at)
+        plans = plans[lanes[:, None], source]
+
+        # In size: a step in one move, in one and the opposite in another, or in all between.
+        column = numbers.integers(0 if self._problem.levels > 1 or width == 1 else 1, width, count)
+        step = np.where(column, 10 ** numbers.uniform(-2.5, 0, count), 1)
+        step = (step * numbers.choice([-1, 1], count))[:, None]
+        is_one, is_other = at == one[:, None], at == other[:, None]
+        patterns = [is_one, is_one * 1.0 - is_other, (at >= first) & (at <= last)]
+        plans[lanes, :, column] += step * np.select([kind == 3, kind == 4, kind == 5], patterns, 0)
+        return np.clip(plans, 0, [self._problem.levels - 1, *[1] * (width - 1)])
 
 
 def _survivors(scored: Scored, size: int) -> Scored:

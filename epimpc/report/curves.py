@@ -33,7 +33,7 @@ def _capacities(axes: Axes, runs: Sequence[Run]) -> None:
         look = {"color": VERMILION, "linestyle": "--", "label": label}
         own = {"color": line_style(style)["color"], "linestyle": ":", "lw": 1.2}
         days, capacity = days_of(digest.dates), digest.curves["capacity"]
-        axes.step(days, capacity, where="post", **(look if is_shared else own))  # type: ignore[arg-type]
+        axes.step(days, capacity, where="post", **(look if is_shared else own))
 
 
 def date_axis_for(page: Page, digests: Sequence[Digest]) -> None:

@@ -14,7 +14,7 @@ from epimpc.report.swept import Swept
 from epimpc.report.wording import count, short_number
 from epimpc.scenario.fields import is_number, to_number
 
-_MOST_CURVES, _MOST_TICKS, _MOST_MARKERS = 10, 12, 40
+_MOST_CURVES, _MOST_TICKS, _MOST_MARKERS, _MOST_NAMED = 10, 12, 40, 12
 
 
 def sweep_figure(swept: Swept, finding: str) -> bytes:
@@ -31,7 +31,7 @@ def sweep_figure(swept: Swept, finding: str) -> bytes:
         page = Page(finding, f"{swept.title}  ·  {count(len(swept.digests), 'run')}")
         _over_time(page, swept)
         for column in swept.shown:
-            axes = page.panel(swept.heading(column), 1.9 if column == swept.shown[0] else 1.3)
+            axes = page.panel(swept.heading(column), max(3.6 / len(swept.shown), 1.5))
             x = np.array([at[value] for value in table[across]])
             _lines(axes, swept, column, x, lines, is_numeric)
             _axis(axes, at, is_numeric, is_last=column == swept.shown[-1])
@@ -61,7 +61,7 @@ def _lines(
 ) -> None:
     y = np.array([math.nan if value is None else value for value in swept.table[column]], float)
     is_first, is_many = column == swept.shown[0], len(lines) > len(COLOURS)
-    named = set(np.linspace(0, len(lines) - 1, len(COLOURS)).round().astype(int).tolist())
+    named = set(np.linspace(0, len(lines) - 1, _MOST_NAMED).round().astype(int).tolist())
     for i, (label, runs) in enumerate(lines.items()):
         look = line_style(i) if len(lines) > 1 else {"color": "black"}
         if is_many:

@@ -100,6 +100,7 @@ def sweep_files(swept: Swept) -> tuple[str, dict[str, bytes]]:
     finding = ": ".join(lines[0])
     files = {"sweep.csv": as_csv(swept.table), "sweep.png": sweep_figure(swept, finding)}
     failed = swept.statuses.get("failed")
+    alarms = (f"{count(failed, 'run')} failed." if failed else "", alarm_of(swept.finished))
     varied = "; ".join(f"{key}: {_listed(swept.table[key])}" for key in swept.keys)
     lines.append(("Varied", f"{varied}. The assumptions below are those of the first run."))
     files[REPORT] = report(
@@ -110,7 +111,7 @@ def sweep_files(swept: Swept) -> tuple[str, dict[str, bytes]]:
         swept.first,
         title=swept.title,
         status=", ".join(f"{count(n, 'run')} {status}" for status, n in swept.statuses.items()),
-        alarm=f"{count(failed, 'run') + ' failed.' if failed else ''} {alarm_of(swept.finished)}".strip(),
+        alarm=" ".join(filter(None, alarms)),
         credit=credits_of(swept.finished),
         tables={"Runs": for_readers(swept.table, [*swept.keys, *filter(_is_path, swept.show)])},
         data_hashes=swept.data_hashes,

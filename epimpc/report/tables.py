@@ -34,7 +34,8 @@ def _cells(column: Sequence[Any] | np.ndarray) -> list[str]:
 def as_cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value + 0.0:.10g}" if math.isfinite(value) else ""
-    text = "" if value is None else str(value)
+    # Python before 3.13 leaves a carriage return unquoted, and a reader would start a row there.
+    text = "" if value is None else str(value).replace("\r", "\n")
     # A spreadsheet would run such text as a formula. A leading apostrophe keeps it text.
     is_formula = text.lstrip().startswith(_FORMULA_SIGNS) and not is_number(text)
     return f"'{text}" if is_formula else text

@@ -57,7 +57,7 @@ def run_batch(
     def packed(run: Finished) -> Parcel:
         scenario = load(run.file, assignments, seed)
         check_run(scenario, run.folder, hubverse)
-        return Parcel.of(scenario, with_data=scheduler is not None)
+        return Parcel.of(scenario, with_files=scheduler is not None)
 
     # All are read before any is written, since one may lie in another's folder.
     ready: list[tuple[Finished, Parcel]] = []

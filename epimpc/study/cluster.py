@@ -12,7 +12,6 @@ from epimpc import __version__, progress
 from epimpc.errors import EpimpcError, InputError, Place, quote
 from epimpc.study.workers import T, Task, Workers, attempt, explained, worker_died
 
-_TASKS_AHEAD = 2_000
 _CONNECT_SECONDS = 15
 # CasADi's graphs, DEAP's random numbers and matplotlib's style belong to a whole process, so two
 # threads of one worker would spoil each other's results.
@@ -50,23 +49,35 @@ class Cluster(Workers):
     def each(self, tasks: Sequence[Task[T]]) -> Iterator[tuple[int, T | EpimpcError]]:
         """Dask itself gives the tasks of a dead worker to another."""
         batch, waiting = uuid.uuid4().hex, enumerate(tasks)
-        finished, numbers = self._dask.as_completed(loop=self._client.loop), {}
+        finished = self._dask.as_completed(loop=self._client.loop)
+        numbers: dict[str, int] = {}
 
-        def submit(count: int) -> None:
-            for number, task in islice(waiting, count):
+        def submit() -> None:
+            """Enough to keep the cluster busy and let it grow. Each may carry a large file."""
+            wanted = 4 * sum(self._client.nthreads().values()) + 32
+            for number, task in islice(waiting, max(wanted - len(numbers), 0)):
                 key = f"epimpc-{batch}-{number}"
                 numbers[key] = number
                 finished.add(self._client.submit(on_a_worker, task, __version__, key=key))
 
-        submit(_TASKS_AHEAD)
-        for future in finished:
-            result = self._result_of(future)
-            future.release()
-            yield numbers.pop(future.key), result
-            submit(1)
+        try:
+            submit()
+            for future in finished:
+                result = self._result_of(future)
+                future.release()
+                yield numbers.pop(future.key), result
+                submit()
+        except Exception as error:
+            if self._client.status != "running" or isinstance(error, OSError):
+                raise self._lost() from None
+            raise
 
     def close(self) -> None:
         self._client.close()
+
+    def _lost(self) -> EpimpcError:
+        message = "the connection to the cluster was lost"
+        return EpimpcError(message, "Finished runs are kept.", self._place)
 
     def _result_of(self, future: Any) -> Any:
         try:
@@ -75,8 +86,7 @@ class Cluster(Workers):
             return worker_died()
         except Exception as error:
             if future.cancelled() or self._client.status != "running":
-                message = "the connection to the cluster was lost"
-                raise EpimpcError(message, "Finished runs are kept.", self._place) from None
+                raise self._lost() from None
             if isinstance(error, ImportError | RuntimeError):
                 hint = f"The scheduler and every worker need epimpc {__version__} installed."
                 raise EpimpcError(

@@ -50,7 +50,8 @@ class Exporter:
 
     def _schedule(self, plan: Floats) -> Schedule:
         schedule, measures = self._before(), self._measures
-        level_before, values_before = None, {}
+        level_before = None
+        values_before: dict[str, Any] = {}
         for day, level, controls in self.moves(plan):
             if level != level_before:
                 schedule.setdefault(day, {})["level"] = level_before = level

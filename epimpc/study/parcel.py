@@ -5,20 +5,21 @@ import json
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from epimpc.ceilings import Ceiling
 from epimpc.errors import EpimpcError, InputError, Place
 from epimpc.report.files import data_path
 from epimpc.report.summary import versions
+from epimpc.scenario.document import Document
 from epimpc.scenario.load import amend
 from epimpc.scenario.spec import Scenario
 from epimpc.text import read_bytes
 
-T = TypeVar("T")
 DATA_SIZE = Ceiling(1_000_000_000, "bytes in a data file")
 
 
@@ -27,14 +28,17 @@ def data_files(scenario: Scenario) -> list[Path]:
     path = data_path(scenario)
     if path is None or not path.is_dir():
         return [path] if path else []
-    return sorted(file for file in path.iterdir() if file.suffix.lower() == ".csv")
+    from epimpc.data.jhu import files_in
+
+    return sorted(files_in(path).values())
 
 
 def fingerprint(scenario: Scenario) -> str:
     """Equal for two runs only if they have the same scenario, data and software."""
     data = {file.name: _hash(file, _stamp(file)) for file in data_files(scenario)}
     whole = [scenario.name, scenario.model_dump(mode="json"), data, versions()]
-    return hashlib.sha256(json.dumps([*whole, scenario.source.hashes]).encode()).hexdigest()
+    others = [scenario.source.hashes, _stage_models(scenario)]
+    return hashlib.sha256(json.dumps([*whole, *others]).encode()).hexdigest()
 
 
 def _stamp(file: Path) -> tuple[int, ...]:
@@ -56,35 +60,43 @@ def _content(file: Path, stamp: tuple[int, ...]) -> bytes:
     return read_bytes(file, DATA_SIZE)
 
 
+def _stage_models(scenario: Scenario) -> dict[int, str]:
+    """The model of each stage of a fit that has its own, as the text of a file that needs none."""
+    if not scenario.calibration or not any(each.model for each in scenario.calibration.stages):
+        return {}
+    from epimpc.calibration.stage import stages_of
+
+    return {
+        number: json.dumps(stage.as_it_was().source.data["model"], ensure_ascii=False, indent=1)
+        for number, stage in enumerate(stages_of(scenario))
+        if stage.spec.model
+    }
+
+
 @dataclass(frozen=True)
 class Parcel:
     scenario: Scenario
-    data: dict[str, bytes] | None = None
-    """By file name. None if the worker needs no data, or can read the files itself."""
+    data: dict[str, bytes] = field(default_factory=dict)
+    """By file name. Empty if the worker needs no data, or can read the files itself."""
     is_folder: bool = False
+    models: dict[int, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, scenario: Scenario, with_data: bool) -> "Parcel":
-        path = data_path(scenario)
-        if path is None or not with_data:
+    def of(cls, scenario: Scenario, with_files: bool) -> "Parcel":
+        if not with_files:
             return cls(scenario)
         data = {file.name: _content(file, _stamp(file)) for file in data_files(scenario)}
-        return cls(scenario, data, path.is_dir())
+        path = data_path(scenario)
+        return cls(scenario, data, bool(path and path.is_dir()), _stage_models(scenario))
 
     @contextmanager
     def opened(self) -> Iterator["Opened"]:
-        """The scenario, with its data in a temporary folder if they came along."""
-        home = data_path(self.scenario)
-        if self.data is None or home is None:
-            yield Opened(self.scenario)
+        """The scenario, with its files in a temporary folder if they came along."""
+        if not self.data and not self.models:
+            yield Opened(self.scenario, {})
             return
         with tempfile.TemporaryDirectory(prefix="epimpc-") as temporary:
-            path = Path(temporary, home.name or "data")
-            folder = path if self.is_folder else path.parent
-            folder.mkdir(exist_ok=True)
-            for name, content in self.data.items():
-                (folder / name).write_bytes(content)
-            opened = Opened(_with_data_at(self.scenario, path), str(path), str(home))
+            opened = self._unpacked(Path(temporary))
             try:
                 yield opened
             except EpimpcError as error:
@@ -92,31 +104,40 @@ class Parcel:
                 message, hint = opened.at_home([error.message, error.hint])
                 raise type(error)(message, hint, place) from None
 
+    def _unpacked(self, temporary: Path) -> "Opened":
+        calibration, homes = deepcopy(self.scenario.source.data["calibration"]), {}
+        if home := data_path(self.scenario):
+            path = temporary / "data" / (home.name or "data")
+            folder = path if self.is_folder else path.parent
+            folder.mkdir(parents=True)
+            for name, content in self.data.items():
+                (folder / name).write_bytes(content)
+            spec, homes[str(path)] = calibration["data"], str(home)
+            calibration["data"] = {**(spec if isinstance(spec, dict) else {}), "path": str(path)}
+        for number, text in self.models.items():
+            stages, path = calibration["stages"], temporary / f"stage_{number}.yaml"
+            stage = stages[number] if isinstance(stages, list) else stages
+            path.write_text(text, encoding="utf-8")
+            homes[str(path)], stage["model"] = stage["model"], str(path)
+        # A layer with no places of its own leaves each key at the user's line.
+        return Opened(amend(self.scenario, Document({"calibration": calibration})), homes)
+
 
 @dataclass(frozen=True)
 class Opened:
     scenario: Scenario
-    here: str = ""
-    home: str = ""
+    homes: dict[str, str]
+    """For each temporary path, the user's own."""
 
-    def at_home(self, value: T) -> T:
-        """With the data's own path wherever the temporary one is named."""
-        item: Any = value
-        if not self.here:
-            return value
-        if isinstance(item, str):
-            item = item.replace(self.here, self.home)
-        elif isinstance(item, bytes):
-            item = item.replace(self.here.encode(), self.home.encode())
-        elif isinstance(item, dict):
-            item = {self.at_home(key): self.at_home(each) for key, each in item.items()}
-        elif isinstance(item, list | tuple):
-            item = type(item)(map(self.at_home, item))
-        return item
-
-
-def _with_data_at(scenario: Scenario, path: Path) -> Scenario:
-    is_plain = isinstance(scenario.source.data["calibration"]["data"], str)
-    return amend(
-        scenario, {"calibration": {"data": str(path) if is_plain else {"path": str(path)}}}
-    )
+    def at_home(self, value: Any) -> Any:
+        """With the user's paths wherever the temporary ones are named."""
+        if self.homes and isinstance(value, dict):
+            return {self.at_home(key): self.at_home(each) for key, each in value.items()}
+        if self.homes and isinstance(value, list | tuple):
+            return type(value)(map(self.at_home, value))
+        for here, home in self.homes.items():
+            if isinstance(value, str):
+                value = value.replace(here, home)
+            elif isinstance(value, bytes):
+                value = value.replace(here.encode(), home.encode(errors="replace"))
+        return value

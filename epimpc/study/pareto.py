@@ -13,7 +13,7 @@ from epimpc.control.goals import Judge, default_goals, read_goal
 from epimpc.control.pareto import Scored, Search
 from epimpc.errors import InputError, Place
 from epimpc.model.formula import NAME
-from epimpc.model.measures import LEVEL
+from epimpc.model.measures import FROM_CONTROL, LEVEL
 from epimpc.model.quantities import role
 from epimpc.report.files import inputs_of
 from epimpc.report.folder import check_folder, default_folder, write_folder
@@ -66,11 +66,14 @@ def pareto(
     folder = default_folder(f"{written.name}_pareto") if out is None else Path(out)
     check_folder(folder, _FILES)
     judge, watch, warnings = _judge(written, x, y)
-    fit = _Fit({}, None)
+    scenario, hashes, credit = written, written.source.hashes, None
     if written.calibration:
-        scenario, fit, notes = _fitted(written)
-        judge, watch, warnings = _judge(scenario, x, y)
-        warnings += notes
+        from epimpc.study.calibrate import fitted
+
+        fit = fitted(written)
+        judge, watch, warnings = _judge(scenario := fit.scenario, x, y)
+        hashes, credit = fit.data_hashes, fit.summary["calibration"].get("credit")
+        warnings = list(dict.fromkeys(fit.warnings + warnings))
     search = Search(judge.problem, judge.scores, written.seed)
     front = _chosen(judge, search.run(population, generations), points)
     status = "infeasible" if front.breach[0] else "feasible"
@@ -81,7 +84,7 @@ def pareto(
     scenarios = [f"point_{point}.yaml" for point in numbers]
     table = {"point": numbers, **dict(zip(names, front.goals.T, strict=True))}
     table |= {"status": [status] * len(numbers), "scenario": scenarios}
-    title, finding = written.title or written.name, _finding(labels, front.goals)
+    title, finding = f"Trade-off curve of {written.name}", _finding(labels, front.goals)
     files = {
         "front.csv": as_csv(table),
         "fixed.csv": as_csv(_fixed_table(names, fixed)),
@@ -91,7 +94,7 @@ def pareto(
     for point, name, plan, goals in zip(numbers, scenarios, front.plans, front.goals, strict=True):
         values = "; ".join(f"{k}: {v:.10g}" for k, v in zip(labels, goals, strict=True))
         about = f"A plan from the trade-off curve of {written.name}, as a schedule. {values}."
-        files[name] = exporter.scenario(plan, f"{title}: point {point} of the trade-off", about)
+        files[name] = exporter.scenario(plan, f"{title}: point {point}", about)
     lines = [
         ("Points", f"{len(numbers):,}, from {count(search.evaluations, 'plan')} tried"),
         ("Status", f"{status}: {_STATUS[status]}"),
@@ -103,12 +106,13 @@ def pareto(
         lines,
         files,
         warnings,
-        judge.system.scenario,
+        scenario,
+        title=title,
         status=status,
         alarm="No plan found keeps the hard limits." if front.breach[0] else "",
-        credit=fit.credit,
+        credit=credit,
         tables={"The points": readable | {"Scenario": scenarios}},
-        data_hashes=written.source.hashes | fit.hashes,
+        data_hashes=hashes,
     )
     summary = {
         "format": FORMAT,
@@ -121,33 +125,11 @@ def pareto(
         "warnings": warnings,
         "seed": written.seed,
         "versions": versions(),
-        "data_hashes": written.source.hashes | fit.hashes,
+        "data_hashes": hashes,
     }
     summary = write_folder(folder, files, plain(summary), keep=inputs_of(written))
     lines.append(("To run a point", f"epimpc run {folder / scenarios[len(scenarios) // 2]}"))
     return Front(table, summary, folder, title, lines)
-
-
-@dataclass(frozen=True)
-class _Fit:
-    hashes: dict[str, str]
-    credit: str | None
-
-
-def _fitted(scenario: Scenario) -> tuple[Scenario, _Fit, list[str]]:
-    """The fit's warnings and credit reach a run's results, so take them from a plain run."""
-    from epimpc.study.calibrate import fitted
-    from epimpc.study.outcome import results_of
-
-    fit = fitted(scenario)
-    results = results_of(
-        fit.scenario.model_copy(update={"policy": None, "plant": None, "draws": 0})
-    )
-    own = list(results.warnings)
-    fit.add_to(results)
-    credit = results.more_summary.get("calibration", {}).get("credit")
-    notes = [warning for warning in results.warnings if warning not in own]
-    return fit.scenario, _Fit(results.data_hashes, credit), notes
 
 
 def _judge(scenario: Scenario, x: str | None, y: str | None) -> tuple[Judge, str, list[str]]:
@@ -254,9 +236,10 @@ def _against(fixed: Fixed, front: Scored, labels: tuple[str, ...]) -> str:
 
 def _finding(labels: tuple[str, ...], goals: Floats) -> str:
     (least, worst), (most, best) = (map(number, goals[row]) for row in (0, -1))
+    price = labels[0] if "," in labels[0] else labels[0].lower()
     if len(goals) == 1:
         return f"No trade-off was found. {labels[1]}: {best}. {labels[0]}: {least}"
-    return f"{labels[1]}: from {worst} down to {best}. {labels[0]}: from {least} up to {most}"
+    return f"{labels[1]}: from {worst} down to {best}, at a price of {least} to {most} in {price}"
 
 
 def _plans(judge: Judge, exporter: Exporter, plans: Floats) -> dict[str, Any]:
@@ -276,7 +259,10 @@ def _figure(judge: Judge, front: Scored, fixed: list[Fixed], finding: str, about
         levels = (
             [measures.levels[int(n) - 1] for n in inputs[LEVEL]] if judge.controller.levels else []
         )
-        control = inputs[measures.controls[0].row] if measures.controls else None
+        control = None
+        for each in measures.controls[:1]:
+            in_force = inputs[measures.source_row[each.parameter]] == FROM_CONTROL
+            control = np.where(in_force, inputs[each.row], np.nan)
         examples.append(Example(row + 1, levels, control))
     dates = [scenario.date_of(day) for day in range(first, scenario.length + 1)]
     name = measures.controls[0].name if measures.controls else ""

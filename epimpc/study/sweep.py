@@ -23,8 +23,6 @@ from epimpc.study.setup import set_up
 from epimpc.study.sweep_spec import Sweep, read_sweep
 from epimpc.study.workers import Task, Workers, workers_for
 
-_KINDS = ("days_per_level.", "peak.", "final.")
-
 
 @dataclass(frozen=True)
 class SweepResults:
@@ -58,6 +56,7 @@ def sweep(
     check_folder(folder, [*FILES, RUNS])
     with workers_for(len(points), jobs, scheduler) as workers:
         scenarios, marks = _checked(plan, seed, workers.nearby)
+        _check_shown(plan, scenarios[0])
         ledger = Ledger(folder)
         reused = sum(mark in ledger.digests for mark in marks)
         to_do = {m: s for m, s in zip(marks, scenarios, strict=True) if m not in ledger.digests}
@@ -111,20 +110,39 @@ def _checked(plan: Sweep, seed: int | None, workers: Workers) -> tuple[list[Scen
 def check_point(file: Path, set: dict[str, Place], seed: int | None) -> tuple[Scenario, str]:
     scenario = load(file, set, seed)
     set_up(scenario)
+    if scenario.calibration:
+        from epimpc.study.calibrate import check
+
+        check(scenario)
     return scenario, fingerprint(scenario)
+
+
+def _check_shown(plan: Sweep, first: Scenario) -> None:
+    if not plan.show:
+        return
+    watchlist = set_up(first).watchlist
+    left_out = {*watchlist.parameters, *first.controls}
+    names = [n for n in [*watchlist.quantities, "R_eff"] if n[0] != " "]
+    names = [n for n in names if n not in left_out and n.split("[")[0] not in first.controls]
+    columns = [*MEASURES, *(f"days_per_level.{level}" for level in first.all_levels)]
+    columns += [f"{kind}.{name}" for kind in ("peak", "final") for name in names]
+    for name in plan.show:
+        if name not in columns:
+            message = f"the sweep has no column of numbers {quote(name)} to show"
+            raise InputError(message, suggest(name, columns, "Columns"))
 
 
 def _run(to_do: dict[str, Scenario], workers: Workers, ledger: Ledger) -> dict[str, EpimpcError]:
     """Finished runs go to the ledger at once; the errors of the others are returned."""
     marks, is_near, failures = list(to_do), workers.nearby is workers, {}
     tasks: list[Task[Any]] = [
-        partial(run_point, Parcel.of(scenario, with_data=not is_near), mark)
+        partial(run_point, Parcel.of(scenario, with_files=not is_near), mark)
         for mark, scenario in to_do.items()
     ]
     if not is_near:
         _check_unchanged(to_do)
     # The worker that will draw the figure loads matplotlib while the others are at work.
-    first = [prepare_to_draw] if is_near else []
+    first: list[Task[Any]] = [prepare_to_draw] if is_near and tasks else []
     with progress.task("Sweep", len(tasks)) as advance:
         for number, result in workers.each([*first, *tasks]):
             if number < len(first):
@@ -148,8 +166,10 @@ def _check_unchanged(runs: dict[str, Scenario]) -> None:
 
 
 def prepare_to_draw() -> None:
+    from epimpc.report.html import report
+
     import_module("epimpc.report.sweep_figure")
-    import_module("epimpc.report.html")
+    report("")
 
 
 def run_point(parcel: Parcel, mark: str) -> tuple[Digest, bytes]:
@@ -172,14 +192,12 @@ def _gathered(
 ) -> Swept:
     keys, points = [axis.key for axis in plan.axes], plan.points
     rows = [digest.row if digest else {"status": "failed"} for digest in digests]
-    table = {key: [point[i] for point in points] for i, key in enumerate(keys)}
+    table: dict[str, list[Any]] = {
+        key: [point[i] for point in points] for i, key in enumerate(keys)
+    }
     table |= as_columns([dict.fromkeys(next(filter(None, digests)).row) | row for row in rows])
     table["error"] = [errors[i].message if i in errors else None for i in range(len(rows))]
-    numeric = [name for name in table if name in MEASURES or name.startswith(_KINDS)]
-    for name in plan.show:
-        if name not in numeric:
-            hint = f"{suggest(name, numeric, 'Columns')} The finished runs are kept."
-            raise InputError(f"no column of numbers {quote(name)}", hint, Place("--show"))
+    table |= {name: [None] * len(rows) for name in plan.show if name not in table}
     title = plan.title or first.title or first.name
     names = [plan.describe(point) for point in points]
     return Swept(title, plan.description, keys, table, digests, names, plan.show, first)

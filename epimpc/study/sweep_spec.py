@@ -154,12 +154,12 @@ def _check_overlap(axes: list[Axis]) -> None:
 
 def _from_file(document: Document, path: Path) -> Sweep:
     data = {key: value for key, value in document.data.items() if value is not None}
-    kinds = {"vary": dict, "set": dict, "show": list | str}
+    kinds: dict[str, Any] = {"vary": dict, "set": dict, "show": list | str}
     for key, value in data.items():
         if key not in _KEYS:
             hint = suggest(key, _KEYS, "The keys of a sweep file")
             raise document.error((key,), f"unknown key {quote(key)}", hint)
-        if not isinstance(value, kinds.get(key, str)):  # type: ignore[arg-type]
+        if not isinstance(value, kinds.get(key, str)):
             expected = '"key: value" lines' if key in ("vary", "set") else "text"
             raise document.error((key,), f"{key}: expected {expected}")
     if "scenario" not in data:

@@ -105,11 +105,15 @@ class Processes(Workers):
     def each(self, tasks: Sequence[Task[T]]) -> Iterator[tuple[int, T | EpimpcError]]:
         waiting, deaths = deque(range(len(tasks))), Counter[int]()
         busy: dict[int, int] = {}
-        while waiting or busy:
+
+        def give_out() -> None:
             for worker in range(self._count):
                 if waiting and worker not in busy:
                     busy[worker] = waiting.popleft()
                     self._send(worker, tasks[busy[worker]])
+
+        while waiting or busy:
+            give_out()
             pipes = {self._pool[worker][1]: worker for worker in busy}
             for pipe in wait(list(pipes)):
                 number = busy.pop(worker := pipes[pipe])
@@ -122,6 +126,8 @@ class Processes(Workers):
                         waiting.appendleft(number)
                         continue
                     result = worker_died()
+                # The worker need not wait for what the caller does with the result.
+                give_out()
                 yield number, result
 
     def close(self) -> None:
