@@ -80,7 +80,7 @@ def read_objective(system: System, policy: Policy) -> Objective:
     absent = {name: ca.SX.sym(name) for name in _ROLES if not role(system, name)}
     names = {name: found.value for name in _ROLES if (found := role(system, name))} | absent
     names |= _efforts(system) | {"past_impact": past_impact}
-    for name, formula in getattr(system.model, "terms", {}).items():
+    for name, formula in system.model.terms.items():
         names[name] = system.scope.formula(formula, ("model", "terms", name))
     release, shares = _release(system, policy)
     names |= shares | {name: ca.SX(weight) for name, weight in weights.items()}

@@ -12,6 +12,7 @@ from epimpc.model.measures import FROM_CONTROL
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.report.results import BAND, Results, Watched
 from epimpc.scenario.spec import Scenario
+from epimpc.study import totals
 from epimpc.study.release import add_release
 from epimpc.study.setup import Setup, set_up
 
@@ -71,6 +72,7 @@ def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Resul
         data_hashes=dict(scenario.source.hashes),
         warnings=list(dict.fromkeys(warnings + _undefined(scenario, series))),
     )
+    totals.add_to(results, world)
     if setup.release:
         add_release(results, setup.release, states, inputs)
     return results

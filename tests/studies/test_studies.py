@@ -6,6 +6,7 @@ from plans import keeps_rules
 from support import solve
 
 from epimpc import load, resources
+from epimpc.scenario.load import amend
 from epimpc.study.setup import set_up
 
 
@@ -122,3 +123,37 @@ def test_the_linear_system_reaches_its_target(rules):
 def test_the_plane_system_reaches_its_target():
     series = solve("linear_2d").series
     assert (series["x1"][-1], series["x2"][-1]) == pytest.approx((10, 10), abs=2)
+
+
+@pytest.fixture(scope="module")
+def south_africa():
+    """Runs of the South African scenarios, on one fit."""
+    from epimpc.study.calibrate import fitted
+
+    base = fitted(load("south_africa")).scenario
+
+    def run(name, **weights):
+        data = load(f"south_africa_{name}").source.data
+        changes = {key: data[key] for key in ("schedule", "policy", "compliance") if key in data}
+        return solve(amend(amend(base, changes), {"policy": {"weights": weights}})).summary
+
+    return run
+
+
+def test_south_africa_flattens_its_curve(south_africa):
+    summary = south_africa("flatten")
+    assert summary["peak"]["Q"] == pytest.approx(149_221, rel=2e-3)
+    assert summary["measures"] == {"first_day": 21, "days": 77}
+
+
+@pytest.mark.parametrize(("w_impact", "w_past", "peak"), [(1000, 0, 213_455), (0, 1000, 286_567)])
+def test_south_africa_weighs_livelihoods(south_africa, w_impact, w_past, peak):
+    summary = south_africa("livelihoods", w_impact=w_impact, w_accumulated=w_past)
+    assert summary["peak"]["Q"] == pytest.approx(peak, rel=2e-3)
+
+
+def test_south_africas_peaks_rise_from_objective_to_objective(south_africa):
+    flatten, livelihoods, compliance = map(south_africa, ("flatten", "livelihoods", "compliance"))
+    assert flatten["peak"]["Q"] < livelihoods["peak"]["Q"] < compliance["peak"]["Q"]
+    assert livelihoods["days_per_level"]["5"] < flatten["days_per_level"]["5"]
+    assert compliance["measures"]["days"] > livelihoods["measures"]["days"]

@@ -20,7 +20,12 @@ def check(files: options.Files, set: options.Set = None) -> None:
     codes = []
     for file in files:
         try:
-            terminal.warn(set_up(load(file, set or ())).warnings)
+            scenario = load(file, set or ())
+            terminal.warn(set_up(scenario).warnings)
+            if scenario.calibration:
+                from epimpc.study import calibrate
+
+                terminal.warn(calibrate.check(scenario))
             print(f"{file}: valid")
         except Exception as error:
             codes.append(report(error))
