@@ -6,8 +6,8 @@ parameters:
   beta: 0.4
   latent_days: 4
   infectious_days: 5
-  days_to_death: 8  # from the end of being infectious
-  fatality: 0.02    # the share of cases who die
+  days_to_death: 10  # from the end of being infectious
+  fatality: 0.02     # the share of cases who die
 valid:
   beta: {min: 0}
   latent_days: {min: 0.1}

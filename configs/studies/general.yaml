@@ -3,15 +3,15 @@
 start: 2020-03-01
 days: 148
 model: seird
+initial: {E: I}
 calibration:
   to: 120
   observe:
-    confirmed: I + R + F + D
+    confirmed: R + F + D  # a case is confirmed, and isolated, as it leaves I
     deaths: D
   initial: {D: deaths, R: confirmed - deaths}
   fit:
-    beta: {between: [0.01, 2], every: 14}
+    beta: {between: [0.02, 1.2], every: 14}
     fatality: {between: [0.0001, 0.4], every: 42}
-    E: [0, 1e7]
     I: [0, 1e7]
     F: [0, 1e5]

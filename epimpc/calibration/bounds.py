@@ -70,7 +70,8 @@ def _bounded(
         above, below = (others.get(end) for end in bounds.between)
         low = max(above.low, least) if above else _end(bounds.between[0], unknown, scenario)
         high = min(below.high, most) if below else _end(bounds.between[1], unknown, scenario)
-        unknown = replace(unknown, above=above and above.name, below=below and below.name)
+        names = [other.name if other else None for other in (above, below)]
+        unknown = replace(unknown, above=names[0], below=names[1])
         if low > high:
             raise Invalid("the low bound {} is above the high bound {}".format(*bounds.between))
         if low < least or high > most:
@@ -128,7 +129,7 @@ def _estimate(unknown: Unknown, bounds: Bounds, earlier: Mapping[str, tuple[Key,
 def _periods(
     unknown: Unknown, every: int | None, scenario: Scenario, days: tuple[int, int]
 ) -> Iterator[Unknown]:
-    """The unknown, and with `every` a further one for each later period."""
+    """The unknown, and with `every` a further one for each later period. The last is longest."""
     yield unknown
     if every is None:
         return
@@ -139,7 +140,7 @@ def _periods(
         message = f'the levels set {head[1]}, so it cannot also change "every" {every} days'
         raise Invalid(message, "Let the levels set a multiplier of it.")
     taken = {day: when for day, when, _ in scenario.entries()}
-    for period in range(1, round((days[1] - days[0]) / every)):
+    for period in range(1, (days[1] - days[0] + 1) // every):
         day = days[0] + period * every
         key = ("schedule", taken.get(day, str(scenario.date_of(day))), "set", head[1], *groups)
         yield replace(unknown, name=f"{unknown.name} from {scenario.date_of(day)}", key=key)

@@ -83,9 +83,9 @@ def _iterate(
     errors, jacobian = slopes(residuals, points.T, nudges)
     jacobian[state.held[:, starts].T] = 0
     losses = sum_of_squares(errors.T)
-    dampings = np.maximum(state.damping[starts, None] * _LADDER, _LEAST_DAMPING)
+    dampings: Floats = np.maximum(state.damping[starts, None] * _LADDER, _LEAST_DAMPING)
     with np.errstate(all="ignore"):
-        normal = jacobian @ jacobian.transpose(0, 2, 1)
+        normal: Floats = jacobian @ jacobian.transpose(0, 2, 1)
         size = np.einsum("kii->k", normal)[:, None, None] + 1e-300
         normal = _finite(normal / size)
         matrix = normal[:, None] + dampings[:, :, None, None] * np.eye(len(nudges))

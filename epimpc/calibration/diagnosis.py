@@ -68,20 +68,22 @@ def _on_bounds(problem: Problem, point: Floats, values: Floats) -> list[str]:
 
 def _undetermined(problem: Problem, values: Floats, spread: Spread) -> list[str]:
     space, links = problem.space, abs(spread.correlation)
-    # On a true ridge even an interval that the bounds cut short is theirs, and not the data's.
-    is_ridge = (spread.inflation > 300) & (spread.high - spread.low > 0.2 * abs(values))
-    tangled = is_ridge | ((spread.reach > 0.6) & (spread.inflation > 10))
+    # Along a ridge the bounds may cut an interval short, but that is not the data's doing.
+    is_ridge = (spread.looseness > 0.3) & (spread.high - spread.low > 0.2 * abs(values))
+    tangled = (is_ridge | (spread.reach > 0.6)) & (spread.inflation > 10)
     groups: list[set[int]] = []
     for row in np.flatnonzero(tangled).tolist():
         closest = int((links[row] - np.eye(len(space))[row]).argmax())
         group = {row, closest, *np.flatnonzero(links[row] > np.where(tangled, 0.5, 0.9)).tolist()}
         overlapping = [other for other in groups if other & group]
         groups = [other for other in groups if not other & group] + [group.union(*overlapping)]
-    found = [
-        f"the data cannot tell {listing(space.names[row] for row in sorted(group))} apart: other "
-        "combinations of them fit about as well. Fix one from other evidence, or observe more"
-        for group in groups
-    ]
+    found = []
+    if groups:
+        sets = (listing(space.names[row] for row in sorted(group)) for group in groups)
+        found.append(
+            f"the data cannot tell apart {'; nor '.join(sets)}: other combinations fit about as "
+            "well. Fix one from other evidence, or observe more series"
+        )
     vague = set(np.flatnonzero(spread.reach > 0.8).tolist()).difference(*groups)
     if vague:
         names = listing(space.names[row] for row in sorted(vague))

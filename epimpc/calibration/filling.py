@@ -71,9 +71,13 @@ def filled(scenario: Scenario, numbers: Mapping[Key, float]) -> Scenario:
             head, groups = split(key)
             before = values.get(tuple(head), written(scenario, tuple(head)))
             values[tuple(head)] = _with(scenario, head, before, groups, float(number))
-    changes: dict[str, Any] = {}
-    if scenario.grid and any(head[0] == "levels" for head in values):
-        changes["levels"] = from_value(scenario.all_levels)
+    # Sections are written whole, so that nothing rests on how two layers of them would merge.
+    sections = {
+        "parameters": scenario.parameters,
+        "initial": scenario.initial,
+        "levels": scenario.all_levels,
+    }
+    changes = {name: from_value(sections[name]) for name, *_ in values if name in sections}
     for path, value in values.items():
         inner = changes
         for part in path[:-1]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.calibration.descent import Descents, descend, slopes
+from epimpc.calibration.losses import LOSSES
 from epimpc.calibration.observations import Observed
 from epimpc.calibration.problem import Problem, sum_of_squares
 from epimpc.calibration.search import residuals_at
@@ -29,6 +30,8 @@ class Spread:
     high: Floats
     reach: Floats
     """The share of each unknown's range, on the scale of the search, that its interval covers."""
+    looseness: Floats
+    """Its standard error on that scale if no bound stopped it; near 1 the data say nothing."""
     correlation: Floats
     inflation: Floats
     """How many times narrower each interval would be if the other values were known."""
@@ -41,11 +44,11 @@ def spread_of(problem: Problem, point: Floats, nudges: Floats) -> Spread:
     # A date's effect has a kink at each whole day, which steps to both sides average.
     sides = [slopes(residuals, point, side * nudges.clip(1e-6)) for side in (1, -1)]
     errors, jacobian = sides[0][0][0], (sides[0][1][0] + sides[1][1][0]).T / 2
-    scores = _scores(problem, errors, jacobian)
+    scores = _scores(problem, space.values(point), errors, jacobian)
     normal, filling = jacobian.T @ jacobian, scores.T @ scores
     # A weak prior, as wide as the bounds, gives a direction that the data miss a finite variance.
-    size = np.trace(normal) + 1e-300
-    noise = max(np.trace(filling) / size, 1e-12 * size)
+    size = float(np.trace(normal)) + 1e-300
+    noise = max(min(float(np.trace(filling)) / size, float(np.mean(errors**2))), 1e-12 * size)
     inverse = np.linalg.inv(normal / noise + np.eye(len(space)))
     influence = scores @ inverse / noise
     covariance = influence.T @ influence + inverse @ inverse
@@ -70,7 +73,7 @@ def spread_of(problem: Problem, point: Floats, nudges: Floats) -> Spread:
     low, high = (np.where(space.dates, end.round(), end) for end in (low, high))
     own = np.sqrt(np.diag(inverse))
     inflation = own * np.sqrt(np.diag(normal) / noise + 1)
-    return Spread(low, high, reach, inverse / np.outer(own, own), inflation)
+    return Spread(low, high, reach, own, inverse / np.outer(own, own), inflation)
 
 
 def carry_over(errors: Floats) -> float:
@@ -78,15 +81,21 @@ def carry_over(errors: Floats) -> float:
     return float(errors[1:] @ errors[:-1] / max(errors @ errors, 1e-300))
 
 
-def _scores(problem: Problem, errors: Floats, jacobian: Floats) -> Floats:
+def _scores(problem: Problem, values: Floats, errors: Floats, jacobian: Floats) -> Floats:
     """What each date's fresh error adds to the gradient: date, unknown."""
     fresh, whitened, lasting = errors.copy(), jacobian.copy(), jacobian.copy()
-    for series, part in zip(problem.observed, problem.parts, strict=True):
-        kept = _persistence(series, errors[part], len(problem.space) / len(problem.observed))
+    predicted, fitted = problem.predict(values)[:, 0], len(values) / len(problem.observed)
+    for series, part, noise in zip(problem.observed, problem.parts, problem.noise, strict=True):
+        kept = np.full(len(series.days) - 1, _persistence(errors[part], fitted))
+        if _is_running_total(series, errors[part]):
+            # It keeps every error for good, in people; the loss may weigh a person less each day.
+            level = np.maximum(predicted[part], 0) + series.floor
+            weights = LOSSES[problem.loss_name].residuals(level, level * 1.01, noise) / level
+            kept = weights[1:] / weights[:-1]
         fresh[part][1:] -= kept * errors[part][:-1]
-        whitened[part][1:] -= kept * jacobian[part][:-1]
-        for row in range(part.stop - 2, part.start - 1, -1):
-            lasting[row] += kept * lasting[row + 1]
+        whitened[part][1:] -= kept[:, None] * jacobian[part][:-1]
+        for row in reversed(range(len(kept))):
+            lasting[part.start + row] += kept[row] * lasting[part.start + row + 1]
     # A fit bends towards its most influential points, whose errors then look too small.
     leverage = np.einsum("ij,ji->i", whitened, np.linalg.pinv(whitened, rtol=1e-7))
     fresh /= np.sqrt(1 - leverage.clip(0, 0.9))
@@ -96,14 +105,15 @@ def _scores(problem: Problem, errors: Floats, jacobian: Floats) -> Floats:
     return scores
 
 
-def _persistence(series: Observed, errors: Floats, fitted: float) -> float:
-    """The share of an error that the next observation inherits."""
+def _is_running_total(series: Observed, errors: Floats) -> bool:
+    """By its values and its errors, whatever its name: a count that only rises has fresh ones."""
+    return carry_over(errors) > 0.3 and (np.diff(series.values) >= 0).mean() > 0.95
+
+
+def _persistence(errors: Floats, fitted: float) -> float:
+    """The share of an error that the next one inherits, allowing for what the fit has absorbed."""
     kept = carry_over(errors)
-    if kept > 0.3 and (np.diff(series.values) >= 0).mean() > 0.95:
-        # A running total keeps every error for good, however much of that the fit has hidden.
-        return 1.0
-    # Each fitted value takes some of the correlation out of the residuals.
-    return float(np.clip(kept + (1 + fitted) * (1 + kept) / len(errors), 0, 1)) if kept > 0 else 0.0
+    return min(kept + (1 + fitted) * (1 + kept) / len(errors), 1) if kept > 0 else 0.0
 
 
 def _profiled(

@@ -25,6 +25,7 @@ from epimpc.scenario.fields import Invalid
 from epimpc.scenario.load import amend
 from epimpc.scenario.references import check_initial
 from epimpc.scenario.spec import Scenario
+from epimpc.scenario.values import from_value
 
 Earlier = Mapping[str, tuple[Key, float]]
 """Estimates of earlier stages by name, each with its key."""
@@ -124,7 +125,7 @@ def observing(stage: Stage, scenario: Scenario) -> tuple[Scenario, dict[str, str
     model, source = scenario.model, scenario.source
     quantities = {*model.compartments, *model.states, *model.define}
     taken = quantities | set(model.parameters)
-    changes: dict[str, Any] = {"define": {}, "parameters": {}}
+    changes: dict[str, Any] = {"define": {}, "parameters": from_value(model.parameters)}
     names, shares, places = {}, [], {}
     for series, spec in stage.spec.observe.items():
         key, factor = stage.key("observe", series), spec.reported

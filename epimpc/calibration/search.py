@@ -14,7 +14,7 @@ from epimpc.engine.accuracy import Accuracy, StepChooser
 from epimpc.engine.batch import Segments
 from epimpc.model.integrators import integrator_of
 
-_SAMPLE, _STARTS, _MOST_SCANS, _MOST_ROUNDS = 512, 16, 32, 8
+_SAMPLE, _STARTS, _MOST_SCANS, _MOST_ROUNDS = 2048, 16, 32, 8
 _PROBES = 32
 # The search ends once this many descents have found the same least loss, within this share of it.
 _ENOUGH, _SAME, _NO_LOSS = 3, 2e-4, 1e-12
@@ -71,10 +71,10 @@ def search(problem: Problem, nudges: Floats, random: np.random.Generator) -> Opt
     starts, agreeing, scanned = 0, 0, np.inf
     with progress.task("Fitting", _MOST_ROUNDS) as advance:
         for round_ in range(_MOST_ROUNDS):
-            least = losses.min(initial=np.inf)
+            least, best = losses.min(initial=np.inf), ends[:, np.argsort(losses)[:1]]
             if least < scanned * (1 - _SAME) - _NO_LOSS:
-                points, scanned = _scan(problem, ends[:, [losses.argmin()]], nudges, random), least
-            elif agreeing < _ENOUGH:
+                points, scanned = _scan(problem, best, nudges, random), least
+            elif agreeing < _ENOUGH or (round_ < 4 and _leaves_much(problem, best)):
                 points = _starts(problem, nudges, random, round_)
             else:
                 break
@@ -130,22 +130,41 @@ def _starts(problem: Problem, nudges: Floats, random: np.random.Generator, round
     in the rates. The scenario's own values join the first sample.
     """
     space, count = problem.space, _STARTS * min(round_ + 1, 2)
-    sample = _spread(random, len(space), _SAMPLE * 2 ** min(round_, 3))
+    sample = _spread(random, len(space), _SAMPLE * 2 ** min(round_, 2))
     if round_ == 0:
         guess = space.points(np.array([[unknown.guess] for unknown in space]))
         sample[:, :1] = np.nan_to_num(guess, nan=0.5)
 
-    def best_of(points: Floats, rough: bool, most: int) -> Floats:
-        parts = np.array_split(points, -(-points.shape[1] // _SAMPLE), axis=1)
+    def best_of(rough: bool) -> Floats:
+        parts = np.array_split(sample, sample.shape[1] // 256, axis=1)
         losses = np.concatenate([sum_of_squares(residuals_at(problem, p, rough)) for p in parts])
-        order = np.argsort(losses, kind="stable")[:most]
-        return points[:, order[np.isfinite(losses[order])]]
+        return _far_apart(sample, losses, count // 2)
 
-    starts = [best_of(sample, False, count // 2)]
-    if (logged := best_of(sample, True, count // 2)).shape[1]:
+    starts = [best_of(rough=False)]
+    if (logged := best_of(rough=True)).shape[1]:
         rough = partial(residuals_at, problem, rough=True)
         starts.append(descend(rough, Descents.at(logged), nudges, 6 + len(space) // 2, 1e-3).points)
     return np.hstack(starts)
+
+
+def _far_apart(points: Floats, losses: Floats, most: int) -> Floats:
+    """The best points, passing over the neighbours of better ones, which share their valley."""
+    chosen: list[int] = []
+    losses = losses.copy()
+    radius = 0.25 * most ** (-1 / len(points))
+    while len(chosen) < most and np.isfinite(losses.min()):
+        chosen.append(int(losses.argmin()))
+        losses[abs(points - points[:, chosen[-1:]]).max(axis=0) <= radius] = np.inf
+    return points[:, chosen]
+
+
+def _leaves_much(problem: Problem, point: Floats) -> bool:
+    """Whether a quarter of some series' variance is unexplained, so that it pays to look on."""
+    predicted = problem.predict(problem.space.values(point))[:, 0]
+    return any(
+        np.mean((predicted[part] - series.values) ** 2) > series.values.var() / 4
+        for series, part in zip(problem.observed, problem.parts, strict=True)
+    )
 
 
 def _scan(problem: Problem, best: Floats, nudges: Floats, random: np.random.Generator) -> Floats:

@@ -27,9 +27,12 @@ def fit_figure(calibration: Calibration, title: str, method: str) -> bytes:
     with styled():
         page = Page(title, "  ·  ".join(about))
         for each in series:
-            heading = f"{each.observed.name}: RMSE {each.share_of_peak * 100:.1f} % of the peak"
+            # Errors are shown on the scale on which they were weighed.
+            by_logs = fit.problem.loss_name == "log" and each.observed.peak > 100
+            name = each.observed.name + " (log scale)" * by_logs
+            heading = f"{name}: RMSE {each.share_of_peak * 100:.1f} % of the peak"
             axes = page.panel(heading, max(3.6 / len(series) ** 0.6, 1.3))
-            _draw(axes, each, origin, fit.problem.loss_name == "log")
+            _draw(axes, each, origin, by_logs)
         if names := fit.problem.system.measures.levels:
             dates = fit.values[fit.problem.space.dates, 0].astype(int).tolist()
             levels = fit.problem.timeline(last + 1, dates).levels[first:]
@@ -48,10 +51,10 @@ def _draw(axes: Axes, fit: SeriesFit, origin: int, by_logs: bool) -> None:
     if not observed.is_summed:
         days = np.arange(days[0], days[-1] + 1)
         curve = fit.daily[days - observed.spec.delay]
-    axes.plot(origin + days, curve, color=BLUE, label=f"model: {observed.spec.formula}")
+    share = ", as reported" if observed.spec.reported or observed.spec.fit_reported else ""
+    axes.plot(origin + days, curve, color=BLUE, label=f"model: {observed.spec.formula}{share}")
     low, high = min(axes.dataLim.ymin, 0), axes.dataLim.ymax
-    if by_logs and high > 100:
-        # The scale on which the errors were weighed.
+    if by_logs:
         formatter = axes.yaxis.get_major_formatter()
         axes.set_yscale("function", functions=(np.arcsinh, np.sinh))
         axes.set_yticks([0, *10 ** np.arange(1, np.log10(high * 2), dtype=float)])

@@ -77,7 +77,7 @@ def _dotted(fit: Any) -> Any:
     """`initial: {E: [1, 9]}`, which is also what --set makes, is `initial.E: [1, 9]`."""
     if not isinstance(fit, dict):
         return fit
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in fit.items():
         is_nested = (
             isinstance(value, dict)

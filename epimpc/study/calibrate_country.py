@@ -9,9 +9,10 @@ from epimpc.data.load import load_series
 from epimpc.errors import InputError, Place
 from epimpc.scenario.countries import find_country
 from epimpc.scenario.data_spec import DataSpec
+from epimpc.scenario.document import Document
 from epimpc.scenario.fields import Invalid, to_date
 from epimpc.scenario.layers import from_assignment, from_values
-from epimpc.scenario.load import amend, load
+from epimpc.scenario.load import amend, from_dict, load
 from epimpc.scenario.spec import Scenario
 
 STUDIES = resources.CONFIGS / "studies"
@@ -37,7 +38,7 @@ def with_options(
         scenario = _option(scenario, "data", {"path": str(data)} if has_keys else str(data))
     for name, when in (("from", from_), ("to", to)):
         if when is not None:
-            scenario = _option(scenario, name, str(when))
+            scenario = _in_stages(_option(scenario, name, str(when)), name)
     return scenario
 
 
@@ -50,8 +51,7 @@ def study_of(
     path = resources.built_in(STUDIES).get(code)
     scenario = load(path, seed=seed) if path else None
     if scenario is None or not _overlaps(scenario, first, last):
-        scenario = load(STUDIES / "general.yaml", seed=seed).model_copy()
-        scenario._name = code
+        scenario = from_dict({"extends": str(STUDIES / "general.yaml"), "seed": seed or 0}, code)
         scenario = with_options(scenario, code, data, None, None)
         scenario = amend(scenario, {"title": f"{find_country(code).name}, general model"})
         length = timedelta(_end_of(scenario) or 0)
@@ -67,6 +67,21 @@ def study_of(
 
 def _option(scenario: Scenario, name: str, value: Any) -> Scenario:
     return amend(scenario, from_values({"calibration": {name: value}}, f"--{name}"))
+
+
+def _in_stages(scenario: Scenario, name: str) -> Scenario:
+    """A date given as an option also holds for the last stage, and for any that would pass it."""
+    spec = scenario.calibration
+    if spec is None or not spec.stages:
+        return scenario
+    field, sign = ("to", 1) if name == "to" else ("from_", -1)
+    limit = scenario.day_of(getattr(spec, field))
+    stages = [dict(stage) for stage in scenario.source.data["calibration"]["stages"]]
+    for written, stage in zip(stages, spec.stages, strict=True):
+        own, is_last = getattr(stage, field), stage is spec.stages[-1] and not spec.fit
+        if own is not None and (is_last or sign * (scenario.day_of(own) - limit) > 0):
+            del written[name]
+    return amend(scenario, Document({"calibration": {"stages": stages}}))
 
 
 def _assigned(scenario: Scenario, assignments: list[str]) -> Scenario:
