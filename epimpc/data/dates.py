@@ -30,7 +30,8 @@ _CLOCK = re.compile(
     r"(?:t|,?\s+(?:at\s+)?)(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:[a-z]{1,4})?\s*(?:[-+]\d\d?:?(?:\d\d)?)?(?=$|\s+\d{4}$)"
 )
-_TRIPLE = re.compile(r"(\d{1,4}) ?([-/. 年년]) ?(\d\d?) ?[-/. 月월] ?(\d{1,4})[.日일z]?")
+_TRIPLE = re.compile(r"(\d{1,4}) ?[-/. 年년] ?(\d\d?) ?[-/. 月월] ?(\d{1,4})[.日일z]?")
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _COMPACT = re.compile(r"((?:1[89]|20)\d\d)(\d\d)(\d\d)(?:t\d{4,6}z?)?")
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)(?:-?([1-7]))?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
@@ -71,6 +72,9 @@ def spelling(cell: Cell) -> Spelling | None:
     text = as_text(cell)
     if not 6 <= len(text) <= 60:
         return None
+    if iso := _ISO.fullmatch(text):
+        day = _ordinal(*iso.groups())
+        return Spelling(day, day, day) if day else None
     text = unicodedata.normalize("NFKC", text).lower().translate(_DASHES).strip("'=\"")
     text, seconds = _WEEKDAY.sub("", text), 0
     if clock := _CLOCK.search(text):
@@ -84,11 +88,9 @@ def spelling(cell: Cell) -> Spelling | None:
 def _orders(text: str) -> tuple[int, int, int]:
     day = 0
     if parts := _TRIPLE.fullmatch(text):
-        a, mark, b, c = parts.groups()
+        a, b, c = parts.groups()
         if len(a) < 4:
-            day, swapped = _ordinal(c, b, a), _ordinal(c, a, b) if len(a) < 3 else 0
-            # Nobody who writes dots puts the month first, unless nothing else is possible.
-            return day, 0 if day and mark == "." else swapped, _ordinal(a, b, c)
+            return _ordinal(c, b, a), _ordinal(c, a, b), _ordinal(a, b, c)
         day = _ordinal(a, b, c)
     elif parts := _COMPACT.fullmatch(text):
         day = _ordinal(*parts.groups())
@@ -112,13 +114,16 @@ def read_dates(
 ) -> list[tuple[int, int]]:
     """Each cell's ordinal day and seconds, under one order for all. Raises `BadCell`.
 
-    `usual` is the publisher's order, which settles a tie if it gives the closer dates.
+    `usual` is the publisher's order, which settles a tie if it gives the closer dates. Dates
+    with dots usually have the day first.
     """
     spelled: dict[Cell, Spelling] = {}
     for cell in dict.fromkeys(cells):
         if (found := spelling(cell)) is None:
             raise BadCell(cells.index(cell), f"{quote(as_text(cell))} is not a date")
         spelled[cell] = found
+    if all(re.match(r"\d\d?\.", as_text(cell)) for cell in spelled):
+        usual = True
     order = _order(cells, spelled, day_first, usual)
     pairs = {cell: (found[order], found.seconds) for cell, found in spelled.items()}
     return [pairs[cell] for cell in cells]
@@ -131,8 +136,6 @@ def _order(
     spans = {i: max(days) - min(days) for i, days in enumerate(readings) if all(days)}
     if day_first is not None:
         order = int(not day_first)
-        if order == 1 and 1 not in spans:
-            _undo_dot_rule(spelled)
         for cell, found in spelled.items():
             if not found[order]:
                 message = f"{quote(cell)} is not a date with the {('day', 'month')[order]} first"
@@ -145,7 +148,10 @@ def _order(
         raise BadCell(cells.index(odd), message)
     # 20-03-15 and 20-03-16 are a day apart with the year first, and a year apart otherwise.
     if 2 in spans and all(spans[2] < span for i, span in spans.items() if i != 2):
-        return 2
+        if len(spans) == 1 or all("-" in as_text(cell) for cell in spelled):
+            return 2
+        message = f"the date {quote(cells[0])} is ambiguous: its year may come first or last"
+        raise BadCell(0, message, ambiguous=True)
     spans.pop(2, None)
     if len(spans) == 1 or readings[0] == readings[1]:
         return next(iter(spans))
@@ -155,9 +161,3 @@ def _order(
     one, other = map(date.fromordinal, found[:2])
     message = f"the date {quote(cell)} is ambiguous: it may be {one} or {other}"
     raise BadCell(cells.index(cell), message, ambiguous=True)
-
-
-def _undo_dot_rule(spelled: dict[Cell, Spelling]) -> None:
-    """The user's word that the month comes first outranks custom."""
-    for cell, found in spelled.items():
-        spelled[cell] = spelling(as_text(cell).replace(".", "/", 2)) or found

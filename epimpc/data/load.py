@@ -16,7 +16,7 @@ from epimpc.data.series import Series
 from epimpc.data.table import Table, key, table_of
 from epimpc.data.timing import timed
 from epimpc.errors import InputError, Place, suggest
-from epimpc.grids import is_numeric, read_grid
+from epimpc.grids import Grid, is_numeric, read_grid
 from epimpc.resources import CONFIGS
 from epimpc.scenario.countries import find_country
 from epimpc.scenario.data_spec import DataSpec
@@ -51,7 +51,12 @@ def load_series(
         return _from_jhu(tables, request, wanted, str(path))
     table = _open(path, request)
     if not jhu.is_jhu(table):
-        return _from_table(table, request, wanted)
+        try:
+            return _from_table(table, request, wanted)
+        except InputError as error:
+            if (guess := _guess(table.grid, spec)) and not str(error).isascii():
+                raise InputError(error.message, f"{error.hint}\n{guess}", error.place) from None
+            raise
     series = jhu.series_in(path)
     if series is None and not spec.columns:
         request.warnings.append(
@@ -78,11 +83,16 @@ def _open(path: Path, request: Request) -> Table:
             "no such file", suggest(path.name, beside, "Tables there"), Place(str(path))
         )
     grid = read_grid(path, request.spec.sheet, request.spec.encoding)
-    if grid.encoding and not grid.encoding.startswith("utf") and not request.spec.encoding:
-        request.notes.append(
-            f"Read as {grid.encoding}; if names look wrong, set {key('encoding')}."
-        )
+    if guess := _guess(grid, request.spec):
+        request.notes.append(guess)
     return table_of(grid, request.spec)
+
+
+def _guess(grid: Grid, spec: DataSpec) -> str:
+    """What to say of a code page, which a file does not declare."""
+    if spec.encoding or not grid.encoding or grid.encoding.startswith("utf"):
+        return ""
+    return f"The file was read as {grid.encoding}. If names look wrong, set {key('encoding')}."
 
 
 def _public(request: Request, wanted: Collection[str]) -> Series:

@@ -55,7 +55,32 @@ def timed(table: Table, request: Request, column: str | None, usual: bool | None
         asked = f"from {request.first or 'its start'} to {request.last or 'its end'}"
         hint = f"It runs from {date.fromordinal(days.min())} to {date.fromordinal(days.max())}."
         raise table.error(f"has no rows {asked}", hint)
-    return Timed(table.take(order.tolist()), days[order], used, dated)
+    table, days = table.take(order.tolist()), days[order]
+    if dated and not numeric:
+        _warn_of_slips(table, [cells[i] for i in order], days, request)
+    return Timed(table, days, used, dated)
+
+
+def _warn_of_slips(table: Table, cells: list[Cell], days: Ints, request: Request) -> None:
+    """Dates that are valid, but hardly what was meant."""
+    unique = np.unique(days)
+    gaps = np.diff(unique)
+    for gap, day in ((0, 0), (-1, -1)) if len(gaps) > 2 else ():
+        if gaps[gap] > max(300, 20 * np.median(gaps)) and request.shown(unique)[day]:
+            request.warnings.append(
+                f"{date.fromordinal(unique[day])}, on line {table.line(day)}, is {gaps[gap]} days "
+                "from the nearest other date. Check its year"
+            )
+    # A spreadsheet in another locale turns 02/03 into 3 February, and leaves 13/03 as text.
+    kinds = {
+        (as_text(c)[:4].isdigit(), date.fromordinal(d).day > 12)
+        for c, d in set(zip(cells, days.tolist(), strict=True))
+    }
+    if kinds == {(True, False), (False, True)} and gaps.max() > 27:
+        request.warnings.append(
+            "dates up to the 12th are written differently from the others: a spreadsheet may "
+            "have swapped their day and month. Check them"
+        )
 
 
 def _mostly_dates(cells: list[Cell]) -> bool:
@@ -112,13 +137,22 @@ def _dated_rows(table: Table, cells: list[Cell], numeric: bool, request: Request
         text = as_text(cell)
         outside = bool(rows) and not rows[0] < i < rows[-1] and not any(map(str.isdigit, text))
         if not (is_blank(cell) or outside or "total" in text.lower() or text.startswith("#")):
-            hint = "Write dates with their year, as in 2020-03-15."
+            hint = "Write dates in full, as in 2020-03-15."
             raise table.error(f"{quote(text)} is not a date", hint, i)
         dropped.append(i)
-    if not rows or len(dropped) > 2 + len(rows) / 5:
+    if not rows or sum(is_blank(cells[i]) for i in dropped) > 1 + len(rows) / 20:
         hint = f"Give each row its date, or name another column with {key('date')}."
         message = f"{len(cells) - len(rows)} of {len(cells)} rows have no date"
         raise table.error(message, hint, dropped[0] if dropped else None)
+    if (
+        rows[0] > 0
+        and table.grid.rows[table.header][1:].count("")
+        and not is_blank(table.rows[0][-1])
+    ):
+        request.warnings.append(
+            f"line {table.line(0)} is passed over. If it holds the names of the columns, set "
+            f"{key('header', str(table.line(0)))}"
+        )
     if dropped:
         lines = ", ".join(str(table.line(i)) for i in dropped[:5]) + ", ..." * (len(dropped) > 5)
         request.warnings.append(f"rows with numbers but no date are left out: line {lines}")
@@ -141,6 +175,8 @@ def _from_numbers(cells: list[Cell], name: str, request: Request) -> tuple[Ints,
         if odd.any():
             row = int(odd.argmax())
             raise BadCell(row, f"{quote(as_text(cells[row]))} is not a date or a whole day number")
+        if any(word in fold(name) for word in ("week", "month", "year", "seman", "woche")):
+            raise BadCell(0, f"{quote(name)} does not count days: give each period's last date")
         dated = request.origin is not None
         days = values + (request.origin or UNDATED_ORIGIN).toordinal()
         how = f"day numbers, with day 0 on {request.origin}" if dated else "day numbers"

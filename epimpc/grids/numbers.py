@@ -27,6 +27,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = (_pattern(".", ","), _pattern(",", "."))
+_SURELY_POINT = re.compile(r"-?\d{1,99}\.(?:\d\d?|\d{4,})")
 _PLAIN = (str.maketrans("", "", ", '_"), str.maketrans(",", ".", ". '_"))
 
 
@@ -60,6 +61,8 @@ def _readings(cell: Cell) -> tuple[float | None, float | None]:
         return (cell, cell) if math.isfinite(cell) else (None, None)
     if cell.isdecimal() and len(cell) < 300:
         return float(cell), float(cell)
+    if _SURELY_POINT.fullmatch(cell):
+        return float(cell), None
     if is_blank(cell):
         return math.nan, math.nan
     # Only spaces and wide forms are normalised: a raised footnote mark must not become a digit.

@@ -56,7 +56,10 @@ def test_ecdc_counts_are_added_up_with_their_corrections(read, case):
 
 
 def test_a_layouts_counts_are_whole_numbers(read):
-    text = "Date_reported;Country_code;New_cases;Cumulative_cases\n15/03/2020;BE;;1.200\n22/03/2020;BE;2.100;3.300\n"
+    text = (
+        "Date_reported;Country_code;New_cases;Cumulative_cases\n"
+        "15/03/2020;BE;;1.200\n22/03/2020;BE;2.100;3.300\n"
+    )
     series = read(text)
     same(series.columns["new_confirmed"], [NAN, 2100])
     same(series.spans["new_confirmed"], [7, 7])

@@ -12,7 +12,10 @@ from epimpc.data import download
 from epimpc.data.load import load_series
 from epimpc.errors import InputError
 
-FILE = b"Province/State,Country/Region,Lat,Long,3/13/20,3/14/20\n,Kenya,0,37,1,25\n,Peru,-9,-75,28,38\n"
+FILE = (
+    b"Province/State,Country/Region,Lat,Long,3/13/20,3/14/20\n"
+    b",Kenya,0,37,1,25\n,Peru,-9,-75,28,38\n"
+)
 
 
 class Handler(BaseHTTPRequestHandler):

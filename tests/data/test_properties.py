@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from epimpc.errors import InputError
+from epimpc.study.data import tidy_csv
 
 shared_folder = settings(suppress_health_check=list(HealthCheck))
 PIECES = [
@@ -104,3 +105,26 @@ def test_a_table_is_never_misread_in_silence(
         return
     found = dict(zip(series.dates, series.columns["beds"], strict=True))
     assert found == dict(zip(days, counts, strict=True)) or "was read as" in series.warnings[0]
+
+
+SOUND = [
+    "date,n,confirmed,recovered,deaths\n13/03/20,a,9,1,0\n13/03/20,b,8,1,0\n14/03/20,a,20,0,1\n",
+    "A title\nday;n;deaths\n0;1,5;1\n1;2;1.200\n2;;3\n",
+    "n,2020-03-01,2020-03-02\na,1,2\nb,3,4\n",
+    "Province/State,Country/Region,Lat,3/13/20,3/14/20\na,South Africa,1.5,1,2\nb,ZA,2,3,4\n",
+    "dateRep,n,deaths,countriesAndTerritories\n14/03/2020,1,2,ZA\n13/03/2020,3,4,ZA\n",
+    "year,month,day,n\n2020,3,1,5\n2020,3,8,6\n",
+]
+EDITS = st.lists(
+    st.tuples(st.integers(0, 90), st.integers(0, 3), CELLS | st.sampled_from(",;\n")), max_size=3
+)
+
+
+@shared_folder
+@given(st.sampled_from(SOUND), EDITS, KEYS)
+def test_no_slip_in_a_sound_table_crashes_the_reader(read, text, edits, keys):
+    for at, length, new in edits:
+        text = text[:at] + new + text[at + length :]
+    with contextlib.suppress(InputError):
+        series = read(text, **keys)
+        assert tidy_csv(series).count(b"\n") == len(series.dates) + 1

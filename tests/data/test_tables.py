@@ -1,6 +1,7 @@
 """Tables as people save them give what a clean one gives, or say what is unclear."""
 
 import io
+import re
 import zipfile
 from datetime import date, timedelta
 
@@ -11,7 +12,10 @@ from numpy.testing import assert_array_equal as same
 from epimpc.errors import InputError
 
 DAYS = [date(2020, 3, 11) + timedelta(i) for i in range(4)]
-CLEAN = "date,cases,rt\n2020-03-11,870,2.5\n2020-03-12,1120,\n2020-03-13,12500,1.25\n2020-03-14,1234567,0.5\n"
+CLEAN = (
+    "date,cases,rt\n2020-03-11,870,2.5\n"
+    "2020-03-12,1120,\n2020-03-13,12500,1.25\n2020-03-14,1234567,0.5\n"
+)
 HEAD, *ROWS = CLEAN.splitlines(keepends=True)
 BODY = "".join(ROWS)
 
@@ -39,7 +43,8 @@ def workbook(**sheets):
         file.writestr("xl/_rels/workbook.xml.rels", f"<Relationships>{listed}</Relationships>")
         file.writestr(
             "_rels/.rels",
-            f'<Relationships><Relationship Id="a" Type="{links}/officeDocument" Target="xl/workbook.xml"/></Relationships>',
+            f'<Relationships><Relationship Id="a" Type="{links}/officeDocument" '
+            'Target="xl/workbook.xml"/></Relationships>',
         )
         for name, rows in sheets.items():
             data = "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
@@ -80,7 +85,8 @@ SAVED = {
     "pasted twice": HEAD + "".join(ROWS[:2]) + HEAD + "".join(ROWS[2:]),
     "footer": CLEAN + "Total,1249057,\nSource: the ministry\n",
     "trailing delimiter": HEAD + BODY.replace("\n", ",\n"),
-    "wide": "what,2020-03-11,2020-03-12,2020-03-13,2020-03-14\ncases,870,1120,12500,1234567\nrt,2.5,,1.25,0.5\nA note\n",
+    "wide": "what,2020-03-11,2020-03-12,2020-03-13,2020-03-14\n"
+    "cases,870,1120,12500,1234567\nrt,2.5,,1.25,0.5\nA note\n",
     "workbook": workbook(cover=[["Read me"]], figures=[["A title"], *SHEET]),
 }
 
@@ -199,6 +205,9 @@ def test_a_likely_reading_is_taken_with_a_warning(read):
         ("date;n\n2020-03-01;1,5\n2020-03-02;2.5\n", "same decimal mark"),
         ("date,n\n2020-03-01,12²\n", "not a number"),
         ("date,n\n2020-03-01,1e999\n", "not a number"),
+        ("date,n\n2020-03-01,1\n,2\n2020-03-02,1\n,2\n", "2 of 4 rows have no date"),
+        ("date,n\n01/01/19,1\n01/01/20,2\n", "year may come first or last"),
+        ("date,n\n03.01.2020,1\n03.02.2020,2\n", "ambiguous"),
         ("day,n\n0.5,1\n1,2\n", "whole day number"),
         ("<!DOCTYPE html><p>Sign in", "not a table"),
         (b"PK\x03\x04 cut short", "workbook"),
@@ -222,3 +231,27 @@ def test_columns_that_are_not_wanted_cannot_object(read):
 def test_junk_outside_the_dates_asked_for_does_not_matter(read):
     text = "date,n\n2020-03-01,about 3\n2020-03-02,4\n2020-03-03,soon\n2020-03-03,5\n"
     same(read(text, first=date(2020, 3, 2), last=date(2020, 3, 2)).columns["n"], [4])
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("date,n\n2020-03-01,1\n2020-03-02,1\n2002-03-03,1\n2020-03-04,1\n", "line 4.*its year"),
+        ("date,n\n2020-11-03,1\n2020-12-03,1\n13/03/2020,1\n", "swapped"),
+        ("date,North,,South,\n,icu,ward,icu,ward\n2020-03-01,5,6,1,2\n", "header: 2"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(read, text, warning):
+    assert re.search(warning, read(text).warnings[0])
+
+
+def test_week_numbers_are_not_taken_for_days(read):
+    with pytest.raises(InputError, match="does not count days"):
+        read("week,n\n1,5\n2,9\n", date="week")
+
+
+def test_a_wrong_guess_at_a_code_page_names_the_key(read):
+    raw = "date,town,n\n2020-03-01,Łódź,5\n".encode("cp1250")
+    with pytest.raises(InputError, match="--encoding"):
+        read(raw, where={"town": "Łódź"})
+    same(read(raw, where={"town": "Łódź"}, encoding="cp1250").columns["n"], [5])
