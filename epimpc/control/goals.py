@@ -13,10 +13,10 @@ from epimpc.control.controller import Controller, Memo
 from epimpc.control.loop import steps_for_moves
 from epimpc.control.objective import decides_levels, read_objective
 from epimpc.control.problem import Belief, Problem
-from epimpc.engine.accuracy import StepChooser
 from epimpc.engine.batch import Segments, Trace
 from epimpc.engine.kernel import Kernel
 from epimpc.engine.program import program_of
+from epimpc.engine.simulator import Simulator
 from epimpc.errors import InputError, Place, quote, suggest
 from epimpc.model.algebra import Scope
 from epimpc.model.compliance import with_compliance
@@ -85,7 +85,7 @@ class Judge:
         self._p = self.system.slots.nominal
         schedule = with_compliance(self.system, controller.schedule)
         self._start = self.system.start(self._p, schedule.inputs[:, :1])
-        self._chooser = StepChooser(self.system)
+        self._simulator = Simulator(self.system, {})
         report = ca.vertcat(*(goal.value for goal in goals))
         self._kernel = Kernel(program_of(self.system, report))
         self.problem = self._problem(
@@ -109,7 +109,7 @@ class Judge:
         breach, goals = np.empty(len(plans)), np.empty((len(plans), 2))
         for i, plan in enumerate(plans[:, None]):
             inputs = self.problem.whole_run(plan)
-            steps = self._chooser.choose(self._start, self._p, Segments.of_days(inputs)).steps
+            steps = self._steps_in_a_run(inputs)
             if steps not in problems:
                 problems[steps] = self._problem(steps)
             breach[i], goals[i] = (
@@ -117,6 +117,14 @@ class Judge:
                 self._goals(inputs, steps),
             )
         return np.where(np.isfinite(goals).all(axis=1), breach, np.inf), goals
+
+    def _steps_in_a_run(self, inputs: Floats) -> int:
+        timeline = replace(self.controller.schedule, inputs=inputs[:, :, 0])
+        try:
+            return self._simulator.path(timeline, self.controller.calendar.length)[1].steps
+        except InputError:
+            # The model fails under this plan, which its breach will say.
+            return self.problem.steps
 
     def _goals(self, inputs: Floats, steps: int) -> Floats:
         segments = Segments.of_days(inputs)
@@ -127,7 +135,8 @@ class Judge:
         controller = self.controller
         schedule = with_compliance(self.system, controller.schedule)
         before = Segments.of_days(schedule.between(0, controller.calendar.first))
-        belief = Belief(self._chooser.kernel.run(self._start, self._p, before, steps).end, self._p)
+        x = self._simulator.chooser.kernel.run(self._start, self._p, before, steps).end
+        belief = Belief(x, self._p)
         return _WholeRun(controller.problem(0, belief, schedule, Memo(), steps), schedule)
 
 

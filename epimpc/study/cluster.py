@@ -30,7 +30,8 @@ class Cluster(Workers):
             # Dask would start a cluster of its own: an unset shell variable must not do that.
             raise InputError("the address is empty", place=self._place)
         if not os.environ.get("EPIMPC_DEBUG"):
-            logging.getLogger("distributed").setLevel(logging.CRITICAL)
+            for name in ("distributed", "distributed.client"):
+                logging.getLogger(name).setLevel(logging.CRITICAL)
         self._dask: Any = distributed
         seconds = os.environ.get("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", _CONNECT_SECONDS)
         try:

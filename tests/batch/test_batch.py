@@ -42,7 +42,7 @@ def test_failures_cost_the_others_nothing_and_the_worst_gives_the_exit_code(
         ["good", "0", "simulated"],
     ]
     assert result.exit_code == 2 and "bad.yaml:4" in result.stderr
-    assert sorted(os.listdir("outputs")) == ["broken", "good"]
+    assert sorted(path.name for path in Path("outputs").iterdir()) == ["broken", "good"]
     assert cli("run", broken, good).exit_code == 3
 
     monkeypatch.delenv("EPIMPC_DEBUG", raising=False)

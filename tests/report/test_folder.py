@@ -6,6 +6,7 @@ import json
 import os
 import signal
 import threading
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -43,12 +44,12 @@ def at_call(monkeypatch, number, act, from_then_on=False):
     count = itertools.count()
     for name in CALLS:
 
-        def patched(*arguments, real=getattr(os, name), **keywords):
+        def patched(real, *arguments, **keywords):
             if (now := next(count)) == number or (from_then_on and now > number):
                 act()
             return real(*arguments, **keywords)
 
-        monkeypatch.setattr(os, name, patched)
+        monkeypatch.setattr(os, name, partial(patched, getattr(os, name)))
 
 
 def in_a_child(work):
@@ -62,7 +63,9 @@ def in_a_child(work):
     return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 
 
-def killed_at(number, work, how=getattr(signal, "SIGKILL", None)):
+def killed_at(number, work, name="SIGKILL"):
+    how = getattr(signal, name)
+
     def doomed():
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         at_call(pytest.MonkeyPatch(), number, lambda: os.kill(os.getpid(), how))
@@ -90,7 +93,7 @@ def test_after_a_kill_at_any_call_the_next_run_finds_one_whole_set(how):
     outcomes = []
     for number in itertools.count():
         before = earlier_results()
-        if not killed_at(number, lambda: write_folder(OUT, NEW, OURS), getattr(signal, how)):
+        if not killed_at(number, lambda: write_folder(OUT, NEW, OURS), how):
             break
         visible = {name: data for name, data in content().items() if name != staging.STAGING}
         check_folder(OUT, NEW)
