@@ -12,6 +12,6 @@ calibration:
   initial: {D: deaths, R: confirmed - deaths}
   fit:
     beta: {between: [0.02, 1.2], every: 14}
-    fatality: {between: [0.0001, 0.4], every: 42}
+    fatality: {between: [0.0001, 0.4], every: 28}
     I: [0, 1e7]
     F: [0, 1e5]

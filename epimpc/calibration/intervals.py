@@ -78,7 +78,7 @@ def spread_of(problem: Problem, point: Floats, nudges: Floats) -> Spread:
 
 def carry_over(errors: Floats) -> float:
     """The correlation of each error with the one before."""
-    return float(errors[1:] @ errors[:-1] / max(errors @ errors, 1e-300))
+    return float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300))
 
 
 def _scores(problem: Problem, values: Floats, errors: Floats, jacobian: Floats) -> Floats:
