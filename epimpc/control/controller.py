@@ -11,6 +11,7 @@ from epimpc.control.calendar import calendar_of
 from epimpc.control.costing import Costing
 from epimpc.control.objective import decides_levels, read_objective
 from epimpc.control.problem import Belief, Horizon, Problem
+from epimpc.control.risk import affordable
 from epimpc.control.rules import Stay, rulebook
 from epimpc.control.solvers import solver_named
 from epimpc.control.solvers.solution import Effort, Request, Solution, Status
@@ -30,6 +31,8 @@ class Decision:
     cost: float
     """The cost of the whole plan that the solve chose, as it predicted it."""
     past_impact: float
+    risk: float | None = None
+    """The share of fresh draws in which that plan breaks a hard limit."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,10 @@ class Controller:
         self._check()
         self.objective = objective = read_objective(system, policy)
         self.costing = Costing(system, objective)
+        if policy.risk is not None and not self.has_hard_limits:
+            message = "a risk is the chance of breaking a hard limit, and the policy has none"
+            hint = 'Add one, as in "limits: watch <= capacity".'
+            raise scenario.error(("policy", "risk"), message, hint)
         days = max(calendar.end(calendar.count - 1), scenario.length)
         self.schedule = replace(scheduled(system, days), until=calendar.until)
         """The measures before any decision is made."""
@@ -60,6 +67,10 @@ class Controller:
         self._impact = system.function(objective.impact)
         costs = ca.vertcat(objective.minimize, objective.per_move, objective.terminal)
         self._uses_past = ca.depends_on(costs, objective.past_impact)
+
+    @property
+    def has_hard_limits(self) -> bool:
+        return bool(self.costing.hard or self.objective.end_state)
 
     def problem(
         self, decision: int, belief: Belief, timeline: Timeline, memo: Memo, steps: int
@@ -91,9 +102,8 @@ class Controller:
         effort = Effort.QUICK if decision % -(-7 // calendar.every) else Effort.WEEKLY
         if calendar.loop == "open" or (calendar.loop == "shrinking" and decision == 0):
             effort = Effort.FULL
-        request = Request(
-            policy.search, policy.prove, int(seed[0]), last_plan, effort, memo.was_proved
-        )
+        search = affordable(policy.search, problem.belief.members)
+        request = Request(search, policy.prove, int(seed[0]), last_plan, effort, memo.was_proved)
         return solver_named(policy.solver)(problem, request)
 
     def decisions(self, decision: int, problem: Problem, solution: Solution) -> Iterator[Decision]:

@@ -1,5 +1,6 @@
 """The closed loop: observe the plant, solve, enact the first move, and go on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from epimpc.arrays import Floats
 from epimpc.control.controller import Controller, Decision, Memo
 from epimpc.control.plant import Plant
 from epimpc.control.problem import Belief, Problem
+from epimpc.control.risk import risk_of
 from epimpc.control.robust import belief_of
 from epimpc.control.solvers.solution import Solution, Status, sample_moves
 from epimpc.engine.accuracy import Accuracy, StepChooser
@@ -18,6 +20,9 @@ from epimpc.errors import InputError
 from epimpc.model.compliance import with_compliance
 from epimpc.model.faults import fault_error, first_fault
 from epimpc.model.timeline import Timeline
+
+Sight = Callable[[Plant, Timeline, int], tuple[Belief, Belief | None]]
+"""On a day of decision: what to plan on, and any fresh draws to measure the plan's risk on."""
 
 
 @dataclass(frozen=True)
@@ -52,22 +57,30 @@ def control(controller: Controller, world: Simulator) -> Outcome:
             return replace(outcome, warnings=outcome.warnings + accuracy.warnings)
 
 
-def closed_loop(controller: Controller, belief: Belief, plant: Plant, steps: int) -> Outcome:
+def closed_loop(
+    controller: Controller, belief: Belief | Sight, plant: Plant, steps: int
+) -> Outcome:
+    """With a belief in place of a sight, the controller is told the true state."""
     calendar, timeline, memo = controller.calendar, controller.schedule, Memo()
     is_open = calendar.loop == "open"
     decisions: list[Decision] = []
     notes = []
     with progress.task("Planning", None if is_open else calendar.count) as advance:
         for number in range(1 if is_open else calendar.count):
-            belief = replace(belief, x=plant.advance(timeline, calendar.made(number)))
-            problem = controller.problem(number, belief, timeline, memo, steps)
+            x = plant.advance(timeline, today := calendar.made(number))
+            if isinstance(belief, Belief):
+                seen, fresh = replace(belief, x=x), None
+            else:
+                seen, fresh = belief(plant, timeline, today)
+            problem = controller.problem(number, seen, timeline, memo, steps)
             solution = controller.solve(number, problem, memo)
             if not np.isfinite(solution.cost):
                 raise no_sound_plan(controller, problem, solution)
             moves = controller.decisions(number, problem, solution)
+            risk = risk_of(problem.varied(fresh), solution.plan) if fresh else None
             for move in moves if is_open else [next(moves)]:
                 timeline = timeline.with_move(move.start, move.level, move.controls)
-                decisions.append(move)
+                decisions.append(replace(move, risk=risk))
             memo = controller.after(memo, solution)
             notes.append(solution.note)
             advance(1)
@@ -77,21 +90,25 @@ def closed_loop(controller: Controller, belief: Belief, plant: Plant, steps: int
     )
 
 
-def steps_for_moves(controller: Controller, belief: Belief) -> Accuracy:
-    """Steps that serve the schedule followed by any one move, for each member of the belief."""
+def steps_for_moves(controller: Controller, belief: Belief, today: int | None = None) -> Accuracy:
+    """Steps that serve the schedule followed by any one move, for each member of the belief.
+
+    They serve the whole run, or if the belief is of `today`, the one solve from then.
+    """
     system, calendar = controller.system, controller.calendar
     problem = controller.problem(0, belief, controller.schedule, Memo(), 1)
-    days = calendar.end(calendar.count - 1)
+    first, last = today or 0, calendar.end(calendar.count - 1 if today is None else 0)
     timelines = [
         controller.schedule.with_move(
             calendar.start(0), int(move[0]) if controller.levels else None, problem.values(move[1:])
         )
         for move in sample_moves(problem)
     ]
-    segments = Segments.of_days(np.stack([line.between(0, days) for line in timelines], axis=2))
+    daily = np.stack([line.between(first, last) for line in timelines], axis=2)
+    segments = Segments.of_days(daily, first)
     inputs = np.tile(segments.inputs, belief.p.shape[1])
     p = np.repeat(belief.p, len(timelines), axis=1)
-    x = system.start(p, inputs[0])
+    x = system.start(p, inputs[0]) if today is None else np.repeat(belief.x, len(timelines), axis=1)
     return StepChooser(system).choose(x, p, replace(segments, inputs=inputs))
 
 

@@ -5,12 +5,15 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.control.robust import with_set
 from epimpc.engine.batch import Segments
+from epimpc.engine.chain import Chain
 from epimpc.engine.simulator import Simulator
 from epimpc.model.compliance import with_compliance
+from epimpc.model.reporting import Report, Reporter
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline
 from epimpc.scenario.document import Document
 from epimpc.scenario.load import amend
+from epimpc.scenario.policy_spec import PlantSpec
 
 _OWN_VALUES = ("parameters", "initial", "levels")
 
@@ -35,23 +38,45 @@ def world_of(system: System) -> System:
 
 
 class Plant:
-    def __init__(self, simulator: Simulator, steps: int) -> None:
+    """One world. `number` picks its luck, which is the same whatever the controller."""
+
+    def __init__(
+        self, simulator: Simulator, steps: int, p: Floats | None = None, number: int = 0
+    ) -> None:
+        system, scenario = simulator.system, simulator.system.scenario
         self._simulator, self._steps = simulator, steps
-        self.p = simulator.system.slots.nominal
+        self.p = system.slots.nominal if p is None else p
         self._states: list[Floats] = []
+        spec = scenario.plant or PlantSpec()
+        moves, counts = np.random.default_rng([scenario.seed, number, *b"world"]).spawn(2)
+        self._chain = (Chain(system), moves) if spec.random else None
+        self._reporter = Reporter(system, counts) if spec.observe else None
 
     @property
     def states(self) -> Floats:
         """The true state on each day so far: day, row."""
         return np.array(self._states)
 
+    @property
+    def reports(self) -> list[Report]:
+        """All that has been reported so far, in order of arrival."""
+        return self._reporter.reports if self._reporter else []
+
     def advance(self, timeline: Timeline, day: int) -> Floats:
         """Live under the measures until the start of `day`, and give the state then."""
         followed = with_compliance(self._simulator.system, timeline)
         if len(self._states) <= 1:
-            self._states = [self._simulator.start(self.p, followed)[:, 0]]
+            x = self._simulator.start(self.p, followed)[:, 0]
+            self._states = [self._chain[0].whole(x) if self._chain else x]
         today = len(self._states) - 1
-        segments = Segments.of_days(followed.between(today, day), today)
-        states = self._simulator.states(self._states[-1][:, None], self.p, segments, self._steps)
-        self._states += list(states[1:, :, 0])
+        x, inputs = self._states[-1], followed.between(today, day)
+        if self._chain:
+            chain, luck = self._chain
+            self._states += chain.run(x, self.p, inputs[:, :-1], today, self._steps, luck)
+        else:
+            segments = Segments.of_days(inputs, today)
+            states = self._simulator.states(x[:, None], self.p, segments, self._steps)
+            self._states += list(states[1:, :, 0])
+        if self._reporter:
+            self._reporter.catch_up(self._states, self.p, followed)
         return self._states[-1][:, None]

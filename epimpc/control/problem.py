@@ -120,6 +120,11 @@ class Problem:
         self.root = root[:, :, None]
         """The state when the first move takes effect."""
 
+    def varied(self, belief: Belief | None = None, allowed: Allowed | None = None) -> "Problem":
+        """The same choice under another belief, or among other plans."""
+        parts = (self.memory, self.horizon, allowed or self.allowed, self.steps)
+        return Problem(self.costing, belief or self.belief, *parts)
+
     def values(self, shares: Floats) -> Floats:
         """Controls in their own units, from shares of their ranges on the last axis."""
         return np.clip(self._low + shares * (self._high - self._low), self._low, self._high)

@@ -4,6 +4,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.control.problem import Belief, mean, worst
+from epimpc.control.risk import at_risk
 from epimpc.model.system import System
 from epimpc.scenario.load import amend
 from epimpc.scenario.policy_spec import Policy
@@ -16,6 +17,24 @@ def belief_of(system: System, policy: Policy, x: Floats) -> Belief:
         return Belief(x, system.slots.nominal)
     p = np.hstack([_numbers(system, name) for name in policy.robust.sets])
     return Belief(x, p, cost=mean if policy.robust.judge == "mean" else worst)
+
+
+def belief_over(x: Floats, p: Floats, system: System, plain: System, risk: float) -> Belief:
+    """Draws to plan on, once for each of any robust sets, whose values replace the draws'.
+
+    `p` holds the numbers of `system`, which has all the slots of `plain` and perhaps more.
+    """
+    robust = plain.scenario.policy.robust if plain.scenario.policy else None
+    if robust is None:
+        return at_risk(x, p, risk)
+    rows, copies = {slot.key: row for row, slot in enumerate(system.slots)}, []
+    for name in robust.sets:
+        copies.append(copy := p.copy())
+        for slot, value in zip(plain.slots, _numbers(plain, name)[:, 0], strict=True):
+            if value != slot.value:
+                copy[rows[slot.key]] = value
+    x = np.tile(x, len(copies)) if x.shape[1] > 1 else x
+    return at_risk(x, np.hstack(copies), risk, len(copies), robust.judge == "worst")
 
 
 def with_set(scenario: Scenario, name: str) -> Scenario:

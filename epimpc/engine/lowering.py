@@ -50,6 +50,9 @@ _INTRINSICS = {
 _TRUTH_ARGUMENTS = {"not": 1, "and": 2, "or": 2, "if_else_zero": 1, "select": 1}
 # Up to this size a second vector per value fits the registers and hides the latency of the first.
 _SMALL = 700
+# Above this size, optimising takes longer than it saves: with 16 groups of 10 compartments it
+# makes compiling 4.5 times as slow, and running 1.6 times as fast.
+_LARGE = 4_000
 
 
 class Unsupported(Exception):
@@ -65,12 +68,15 @@ class Lowered:
     """Vectors in a frame."""
     work: int
     """Operations in a step, as a measure of its time."""
+    optimise: bool
 
 
 def lower(program: Program, avx512: bool) -> Lowered:
     graph = Graph(program)
-    work = program.functions["step"].n_instructions()
+    work, report = (program.functions[name].n_instructions() for name in ("step", "report"))
     module = _Module(program, graph, 16 if work <= _SMALL else 8, avx512)
+    optimise = work + report <= _LARGE
+    module.window = len(graph.operations) if work <= _SMALL and optimise else 64 if optimise else 1
     bodies = {}
     for name in STAGES:
         first = module.first["y"] if name == "report" else 0
@@ -82,7 +88,7 @@ def lower(program: Program, avx512: bool) -> Lowered:
     functions = [body.text(name, frame) for name, body in bodies.items()]
     uses_exp = any(operation.name == "exp" for operation in graph.operations)
     parts = [*functions, *sorted(module.declarations), _exp(module.width) if uses_exp else ""]
-    return Lowered("\n".join([*parts, ATTRIBUTES]), module.width, frame, work)
+    return Lowered("\n".join([*parts, ATTRIBUTES]), module.width, frame, work, optimise)
 
 
 def _exp(width: int) -> str:
@@ -101,6 +107,8 @@ def _pace(depends: int) -> int:
 class _Module:
     def __init__(self, program: Program, graph: Graph, width: int, avx512: bool) -> None:
         self.graph, self.width, self.avx512 = graph, width, avx512
+        self.window = 1
+        """How many operations may be reordered at a time; more need more registers."""
         self.first: dict[str, int] = {}
         self.ahead: dict[int, int] = {}
         self.declarations: set[str] = set()
@@ -130,7 +138,7 @@ class _Module:
         for node in needed:
             arguments = graph.operations[node].arguments
             depth[node] = 1 + max((depth.get(argument, 0) for argument in arguments), default=0)
-        for node in sorted(needed, key=depth.__getitem__):
+        for node in sorted(needed, key=lambda node: (node // self.window, depth[node])):
             if graph.operations[node].arguments:
                 body.compute(node)
         # Every value is read before any is stored, because the new state replaces the old.

@@ -56,11 +56,11 @@ def _host() -> tuple[str, Any]:
 
 
 @lru_cache(maxsize=64)
-def _compile(text: str) -> Any:
+def _compile(text: str, optimise: bool = True) -> Any:
     """Equal text compiles once, so runs that differ only in their numbers share a kernel."""
     cpu, features = _host()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu=cpu, features=features.flatten(), jit=True
+        cpu=cpu, features=features.flatten(), opt=2 if optimise else 0, jit=True
     )
     module = llvm.parse_assembly(text)
     module.verify()
@@ -101,7 +101,7 @@ def _located(array: Floats) -> list[int]:
 class NativeKernel:
     def __init__(self, program: Program) -> None:
         self._lowered = lowered = lower(program, _host()[1].get("avx512f", False))
-        self._engine = _compile(lowered.text)
+        self._engine = _compile(lowered.text, lowered.optimise)
         self._drive = _driver()[1]
         blocks = min(max(_CACHE_BYTES // (lowered.frame * lowered.width * 8), 1), 4)
         self._tile = blocks * lowered.width

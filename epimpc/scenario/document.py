@@ -4,7 +4,7 @@ Scalars stay text, and the field that takes one decides what it means. That is w
 `off` is a name and `6e7` is a number, none of which YAML 1.1 would give.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import yaml
 
 from epimpc import ceilings
 from epimpc.errors import InputError, Place, quote
-from epimpc.text import decode, read_bytes
+from epimpc.text import decode_as, read_bytes
 
 Key = tuple[str | int, ...]
 
@@ -49,12 +49,17 @@ class Document:
         data = self.data
         for name in reversed(key):
             data = {name: data}
-        return Document(data, {(*key, *at): place for at, place in self.places.items()})
+        places = {(*key, *at): place for at, place in self.places.items()}
+        return replace(self, data=data, places=places)
 
 
 def read_document(path: Path) -> Document:
     """A YAML file that holds a mapping."""
-    document = parse_document(decode(read_bytes(path, ceilings.FILE_SIZE), str(path)), str(path))
+    text, encoding = decode_as(read_bytes(path, ceilings.FILE_SIZE), str(path))
+    document = parse_document(text, str(path))
+    if not encoding.startswith("utf"):
+        guess = f"{path.name} is not UTF-8, and was read as {encoding}: check its names and title"
+        document.warnings = (guess,)
     if not isinstance(document.data, dict):
         problem = "is empty" if document.data is None else 'is not made of "key: value" lines'
         raise InputError(problem, "`epimpc new` writes a scenario to start from.", Place(str(path)))

@@ -1,7 +1,6 @@
 """One document over another: how `extends` and `--set` combine."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 from epimpc.errors import InputError, Place, quote
@@ -16,7 +15,8 @@ _WHOLE_MODELS = ({"compartments", "flows"}, {"name", "compartments"}, {"name", "
 def overlay(base: Document, top: Document) -> Document:
     """Mappings merge key by key, `null` removes a key, and any other value replaces the old."""
     data = _merge(base.data, top.data, ())
-    return replace(base, data=data, places={**base.places, **top.places})
+    warnings = tuple(dict.fromkeys(base.warnings + top.warnings))
+    return Document(data, base.places | top.places, warnings, base.hashes | top.hashes)
 
 
 def _merge(base: Any, top: Any, key: Key) -> Any:

@@ -1,6 +1,7 @@
 """Find a scenario, gather what it extends, and validate it."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -127,7 +128,8 @@ def _with_model(document: Document) -> Document:
     else:
         return document
     inner = model.under("model")
-    return Document({**document.data, **inner.data}, {**inner.places, **document.places})
+    places, warnings = inner.places | document.places, document.warnings + inner.warnings
+    return Document(document.data | inner.data, places, warnings)
 
 
 def _read_model(path: Path, chain: tuple[Path, ...]) -> Document:
@@ -161,4 +163,4 @@ def _follow(document: Document, key: str, find: Finder, chain: tuple[Path, ...])
 
 
 def _without(document: Document, key: str) -> Document:
-    return Document({k: v for k, v in document.data.items() if k != key}, document.places)
+    return replace(document, data={k: v for k, v in document.data.items() if k != key})

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from epimpc import ceilings
+from epimpc.scenario.estimation_spec import MEMBERS
 from epimpc.scenario.fields import (
     Count,
     Days,
@@ -22,9 +23,12 @@ from epimpc.scenario.fields import (
     listed,
     one_of,
     to_integer,
+    within,
 )
 from epimpc.scenario.model_spec import Roles
 from epimpc.scenario.values import Value
+
+WORLDS = ceilings.Ceiling(10_000, "worlds")
 
 
 def _to_days(written: Any) -> Any:
@@ -159,6 +163,14 @@ class Policy(Costs, Roles):
         | None
     ) = Field(None, description="A plan must end where it is safe to end all measures.")
     robust: Robust | None = Field(None, description="Plan against several parameter sets.")
+    risk: Annotated[Number, Field(ge=0, le=0.5)] | None = Field(
+        None,
+        description="Plan over draws, with at most this chance of breaking a hard limit. "
+        "For advice it is 0.05 by default.",
+    )
+    draws: Annotated[Count, Field(ge=2), within(MEMBERS)] | None = Field(
+        None, description="The draws to plan on; by default the scenario's, and at most 200."
+    )
 
     @model_validator(mode="after")
     def _moves_are_counts(self) -> Self:
@@ -187,6 +199,22 @@ class Compliance(Spec):
         return self
 
 
+class Reporting(Spec):
+    """A series of counts that the world reports. A formula alone is short for `formula`."""
+
+    formula: Formula = Field(description="What is counted.")
+    reported: Formula = Field("1", description="The share that is reported.")
+    delay: Delay = Field(0, description="Days from an event to its report.")
+    every: Days = Field(1, description="Days between reports. A new_X is summed over them.")
+    dispersion: Annotated[Number, Field(ge=0.05)] | None = Field(
+        None, description="k of the negative binomial (variance m + m^2 / k); by default Poisson."
+    )
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | cls) else {"formula": value}
+
+
 class PlantSpec(Spec):
     """How the world differs from the controller's model."""
 
@@ -194,3 +222,10 @@ class PlantSpec(Spec):
     parameters: dict[str, Value] = Field({}, description="The world's own parameters.")
     initial: dict[str, Value] = Field({}, description="The world's own initial values.")
     levels: dict[str, dict[str, Value]] = Field({}, description="What levels really do.")
+    random: bool = Field(False, description="Whole people move by chance, along the same flows.")
+    observe: dict[str, Reporting] = Field(
+        {}, description="The reports that the controller sees, in place of the true state."
+    )
+    worlds: Annotated[Count, within(WORLDS)] | None = Field(
+        None, description="Repeat the run in so many worlds, each with its own draw and luck."
+    )

@@ -11,6 +11,7 @@ from epimpc.errors import InputError, quote
 from epimpc.scenario.calibration_spec import CalibrationSpec
 from epimpc.scenario.countries import find_country
 from epimpc.scenario.document import Document, Key
+from epimpc.scenario.estimation_spec import Estimation
 from epimpc.scenario.fields import (
     Count,
     Date,
@@ -90,6 +91,7 @@ class Scenario(Roles):
     schedule: Schedule = Field({}, description="Date or day number to a level, a cycle or a set.")
     latency: Delay = Field(0, description="Days between enacting a measure and its effect.")
     calibration: CalibrationSpec | None = Field(None, description="What to fit before the run.")
+    estimation: Estimation | None = Field(None, description="How uncertainty is estimated.")
     policy: Policy | None = Field(None, description="What to optimise.")
     compliance: Compliance | None = Field(None, description="How far people follow the measures.")
     plant: PlantSpec | None = Field(None, description="How the world differs from the model.")

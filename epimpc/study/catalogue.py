@@ -1,16 +1,17 @@
 """What is built in, and the JSON Schema of a scenario."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from epimpc import resources
 from epimpc.scenario.document import read_document
+from epimpc.scenario.fields import Spec
 from epimpc.scenario.spec import Scenario
-
-_SHORT_FORMS = {"ModelSpec": "string", "Entry": ["string", "number", "boolean"], "Limit": "string"}
+from epimpc.study.sweep_spec import built_in_sweeps
 
 
 def built_ins() -> dict[str, dict[str, str]]:
-    """For scenarios, models and objectives: each name with a sentence on it."""
+    """For scenarios, models, objectives and sweeps: each name with a sentence on it."""
     folders = {
         "scenarios": resources.SCENARIOS,
         "models": resources.MODELS,
@@ -22,6 +23,7 @@ def built_ins() -> dict[str, dict[str, str]]:
             data = read_document(path).data
             about = data.get("title") or data.get("description") or ""
             found[kind][name] = about.split(". ")[0].removesuffix(".")
+    found["sweeps"] = built_in_sweeps()
     found["objectives"]["custom"] = "Your own minimize, per_move and terminal formulas"
     return found
 
@@ -34,9 +36,17 @@ def json_schema() -> dict[str, Any]:
     definitions = schema["$defs"]
     model = definitions["ModelSpec"]["properties"]
     model["extends"] = {"type": "string", "description": "A model to override."}
-    for name, short in {**_SHORT_FORMS, "Compliance": "number"}.items():
-        definitions[name] = {"anyOf": [definitions[name], {"type": short}]}
+    # Parts that have a short form take it as anything but a mapping.
+    for name in {"ModelSpec", *_with_short_forms(Spec)} & definitions.keys():
+        definitions[name] = {"anyOf": [definitions[name], {"not": {"type": "object"}}]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_lenient(schema)}
+
+
+def _with_short_forms(kind: type[Spec]) -> Iterator[str]:
+    for part in kind.__subclasses__():
+        if "expand" in vars(part):
+            yield part.__name__
+        yield from _with_short_forms(part)
 
 
 def _lenient(schema: Any) -> Any:

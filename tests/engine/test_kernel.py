@@ -46,6 +46,9 @@ def elementwise(function, count=1):
 def test_agrees_with_casadi_on_random_models(seed, monkeypatch):
     if seed % 3 == 0:
         monkeypatch.setattr(native, "lower", lambda program, _: lowering.lower(program, False))
+    if seed % 4 == 0:
+        monkeypatch.setattr(lowering, "_SMALL", 0)
+        monkeypatch.setattr(lowering, "_LARGE", 1e9 if seed % 8 else 0)
     system, numbers = random_system(seed), np.random.default_rng(seed)
     program, lanes = program_of(system), int(numbers.choice([1, 7, 16, 17, 75]))
     p = system.slots.nominal * numbers.uniform(0.8, 1.2, (len(system.slots), lanes))
@@ -106,7 +109,7 @@ def test_arrays_of_the_wrong_shape_never_reach_the_machine_code():
 
 
 def test_casadi_takes_over_where_llvm_cannot_compile(monkeypatch):
-    def fail(text):
+    def fail(*arguments):
         raise OSError("no executable memory")
 
     monkeypatch.setattr(native, "_compile", fail)

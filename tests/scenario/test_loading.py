@@ -47,6 +47,8 @@ def test_scalars_mean_what_the_user_meant():
 def test_any_editors_file_loads(encoding, newline):
     Path("other.yaml").write_bytes(BASE.replace("\n", newline).encode(encoding))
     assert as_yaml(load("other.yaml")) == as_yaml(load(write(Path("s.yaml"), BASE)))
+    child = write(Path("child.yaml"), "extends: other.yaml")
+    assert len(set_up(load(child)).warnings) == (encoding == "cp1252")
 
 
 def test_the_resolved_scenario_reads_back_the_same():

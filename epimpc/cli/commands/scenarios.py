@@ -33,7 +33,7 @@ def check(files: options.Files, set: options.Set = None) -> None:
 
 
 def list_built_ins() -> None:
-    """List the built-in scenarios, models and objectives."""
+    """List the built-in scenarios, models, objectives and sweeps."""
     from epimpc.study.catalogue import built_ins
 
     for kind, entries in built_ins().items():

@@ -1,0 +1,121 @@
+"""A chain binomial: whole people move by chance, along the flows of the same model.
+
+In each step, a compartment's people are shared among its flows by one multinomial draw. The
+chances are the integrator's own transfers over the people at risk. The textbook 1 - exp(-rate h)
+would slow the epidemic by half a step at each stage, and so be another model.
+"""
+
+import casadi as ca
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.model import integrators
+from epimpc.model.faults import fault_error
+from epimpc.model.system import System
+
+_FEWEST_STEPS, _FEWEST_PEOPLE = 4, 10
+
+
+class Chain:
+    def __init__(self, system: System) -> None:
+        self._system, flows, size = system, system.flows, system.x.numel()
+        if not flows or (system.population or 0) < _FEWEST_PEOPLE:
+            message = "random transitions need flows of whole people"
+            hint = "Give the model compartments, and a population that counts people."
+            raise system.scenario.error(("plant", "random"), message, hint)
+        self._is_euler = integrators.integrator_of(system) == "euler"
+        h = ca.SX.sym("h")
+        rates = system.function(ca.vertcat(system.rate, *(flow.rate for flow in flows)))
+        moved = (integrators.euler if self._is_euler else integrators.rk4)(
+            lambda x, t: rates(x[:size], system.p, system.u, t),
+            ca.vertcat(system.x, ca.SX.zeros(len(flows))),
+            system.t,
+            h,
+        )[size:]
+        given = ca.vertcat(system.x, system.p, system.u, system.t, h)
+        after = ca.vertcat(integrators.step(system, h), moved)
+        self._step = _Call(given, after)
+        self._midnight = _Call(given, integrators.midnight(system))
+        self._exits = [
+            (row, exits, [flows[i].target for i in exits])
+            for row in (None, *system.people)
+            if (exits := [i for i, flow in enumerate(flows) if flow.source == row])
+        ]
+        self._counted: dict[int | None, list[int]] = {}
+        for name in system.counters:
+            kind, compartment = name.split("_", 1)
+            summed = system.rows[name if kind == "total" else f" {name} so far"]
+            for row, counter in zip(system.rows[compartment], summed, strict=True):
+                self._counted.setdefault(row, []).append(counter)
+        self._whole = [*system.people, *(row for rows in self._counted.values() for row in rows)]
+
+    def whole(self, x: Floats) -> Floats:
+        """With whole people, as many in all: the largest fractions are rounded up."""
+        x, people = x.copy(), self._system.people
+        floors = np.floor(x[people])
+        short = round(x[people].sum() - floors.sum())
+        floors[np.argsort(floors - x[people], kind="stable")[:short]] += 1
+        x[people] = floors
+        return x
+
+    def run(
+        self, x: Floats, p: Floats, inputs: Floats, day: int, steps: int, luck: np.random.Generator
+    ) -> list[Floats]:
+        """The state at the end of each day of `inputs`, of which the first is `day`."""
+        steps = 1 if self._is_euler else max(steps, _FEWEST_STEPS)
+        states = []
+        for today, u in enumerate(inputs.T, day):
+            given = np.concatenate([x, p[:, 0], u, [today, 1 / steps]])
+            for step in range(steps):
+                given[-2] = today + step / steps
+                given[: len(x)] = self._moved(given[: len(x)], self._step(given), today, luck)
+            given[-2] = today + 1
+            states.append(x := self._midnight(given))
+        return states
+
+    def _moved(self, x: Floats, after: Floats, day: int, luck: np.random.Generator) -> Floats:
+        """Compartments take turns, so those who have just come in may also go on."""
+        means, after = after[len(x) :], after[: len(x)]
+        self._check(means, after, day)
+        real, expected, transfers = x.tolist(), x.tolist(), means.clip(0).tolist()
+        for source, exits, targets in self._exits:
+            wanted = [transfers[i] for i in exits]
+            if source is None:
+                moves = luck.poisson(wanted).tolist()
+            else:
+                pool = max(expected[source], sum(wanted) * (1 + 1e-12), 1e-300)
+                chances = [*(each / pool for each in wanted), 0]
+                moves = luck.multinomial(int(real[source]), chances).tolist()[:-1]
+                real[source] -= sum(moves)
+            for target, mean, count in zip(targets, wanted, moves, strict=True):
+                if target is not None:
+                    expected[target] += mean
+                    for row in (target, *self._counted.get(target, ())):
+                        real[row] += count
+        after[self._whole] = [real[row] for row in self._whole]
+        return after
+
+    def _check(self, means: Floats, after: Floats, day: int) -> None:
+        system = self._system
+        if not np.isfinite(after).all():
+            raise fault_error(system, day + 1, int(np.isfinite(after).argmin()), np.nan)
+        if means.min() < -0.5:
+            key = ("model", "flows", system.flows[int(means.argmin())].name)
+            message = f"the flow is negative on {system.scenario.date_of(day)}, so it has no chance"
+            raise system.scenario.error(key, message, 'For "plant.random", give each way a flow.')
+
+
+class _Call:
+    """Through CasADi's buffers, since converting arrays takes ten times as long as the step."""
+
+    def __init__(self, given: ca.SX, result: ca.SX) -> None:
+        self._function = ca.Function("f", [given], [ca.densify(result)], {"cse": True})
+        self._in, self._out = np.zeros(given.numel()), np.zeros(result.numel())
+        self._buffer, self._evaluate = self._function.buffer()
+        self._buffer.set_arg(0, self._in.data)
+        self._buffer.set_res(0, self._out.data)
+
+    def __call__(self, values: Floats) -> Floats:
+        self._in[:] = values
+        self._evaluate()
+        return self._out.copy()
