@@ -1,0 +1,236 @@
+"""The posterior of a fit, sampled by emcee with all walkers in one batch of the engine.
+
+The prior is flat in the search's unit cube, so rates and counts are even in order of magnitude
+between their bounds. Fitted dates stay at their best values, since all draws share one timeline.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epimpc import progress
+from epimpc.arrays import Floats
+from epimpc.calibration.diagnosis import listing
+from epimpc.calibration.estimates import StageFit
+from epimpc.calibration.losses import DISPERSIONS, LOSSES
+from epimpc.calibration.space import Unknown
+from epimpc.model.draws import draw
+from epimpc.model.system import System
+from epimpc.scenario.estimation_spec import Estimation
+from epimpc.scenario.fields import to_when
+
+MOST_R_HAT, FEWEST_EFFECTIVE = 1.05, 400
+_ROUND, _WALKERS_EACH, _KEPT = 100, 8, 40_000
+_LOG_K = np.log(DISPERSIONS)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    fit: StageFit
+    unknowns: list[Unknown]
+    names: list[str]
+    """Of the unknowns, and then of any dispersions."""
+    samples: Floats
+    """Name, sample, in random order."""
+    r_hat: Floats
+    effective: Floats
+    """For each name, the number of independent samples that the chains are worth."""
+    walkers: int
+    steps: int
+    worth: dict[str, float]
+    """For each series, the share of an independent point that each of its points counts as."""
+
+    @property
+    def unsettled(self) -> list[str]:
+        is_settled = (self.r_hat <= MOST_R_HAT) & (self.effective >= FEWEST_EFFECTIVE)
+        return [name for name, good in zip(self.names, is_settled, strict=True) if not good]
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.unsettled:
+            return []
+        return [
+            f"The sampler has not converged for {listing(self.unsettled)} after {self.steps:,} "
+            f"steps (R-hat up to {self.r_hat.max():.2f}, where {MOST_R_HAT} is wanted; "
+            f"{self.effective.min():,.0f} effective draws, where {FEWEST_EFFECTIVE} are), so bands "
+            "and risks may be too narrow. Raise estimation.steps, fit fewer values, or narrow "
+            "their bounds."
+        ]
+
+    def numbers(self, system: System, count: int, stream: str = "") -> tuple[Floats, list[str]]:
+        """As `draws.draw`, with the fitted values from here. Named streams share no sample."""
+        p, warnings = draw(system, count, system.scenario.seed, stream)
+        half = np.array_split(self.samples, 2, axis=1)[bool(stream)]
+        for unknown, values in zip(self.unknowns, half, strict=False):
+            p[self._rows(system, unknown)] = np.resize(values, count)
+        return p, warnings
+
+    def _rows(self, system: System, unknown: Unknown) -> list[int]:
+        """Its slot, if the system has it. A schedule's entry is found by its day."""
+        key, scenario, space = unknown.key, system.scenario, self.fit.problem.space
+        if key[0] == "schedule":
+            days = {u.key: v for u, v in zip(space, self.fit.values[:, 0], strict=True)}
+            day = days.get(key[:2], scenario.day_of(to_when(key[1])))
+            when = {at: when for at, when, _ in scenario.entries()}.get(int(day), key[1])
+            key = ("schedule", when, *key[2:])
+        return system.slots.rows(key)
+
+
+class _Density:
+    """The log posterior at points of the unit cube: the unknowns, then each log k to be found.
+
+    Points that are not independent, or are noisier than Poisson, count for less. Otherwise a
+    running total, or a model that misses the data's shape, would give intervals of no width.
+    """
+
+    def __init__(self, fit: StageFit) -> None:
+        self._problem = problem = fit.problem
+        self._best = problem.space.points(fit.values)
+        self.free = np.flatnonzero(~problem.space.dates)
+        self._loss = LOSSES[problem.loss_name]
+        self._is_normal = problem.loss_name in ("least_squares", "log")
+        self.dispersed = [
+            i
+            for i, each in enumerate(problem.observed)
+            if problem.loss_name == "negative_binomial" and each.spec.dispersion is None
+        ]
+        log_k = np.log([problem.noise[i] for i in self.dispersed])
+        self.start = np.append(self._best[self.free, 0], (log_k - _LOG_K[0]) / np.ptp(_LOG_K))
+        heaviest = max(each.spec.weight for each in problem.observed)
+        self._errors = self._residuals(self.start[:, None])
+        self.worth = [
+            self._worth(errors[:, 0]) * each.spec.weight / heaviest
+            for errors, each in zip(self._errors, problem.observed, strict=True)
+        ]
+
+    def values(self, points: Floats) -> Floats:
+        """Of all the problem's unknowns."""
+        whole = np.repeat(self._best, points.shape[1], axis=1)
+        whole[self.free] = points[: len(self.free)]
+        values = self._problem.space.values(whole)
+        dates = self._problem.space.dates
+        values[dates] = values[dates].round()
+        return values
+
+    def dispersions(self, points: Floats) -> Floats:
+        return np.exp(_LOG_K[0] + points[len(self.free) :] * np.ptp(_LOG_K))
+
+    def __call__(self, walkers: Floats) -> Floats:
+        problem, found = self._problem, np.full(len(walkers), -np.inf)
+        inside = ((walkers >= 0) & (walkers <= 1)).all(axis=1)
+        if not inside.any():
+            return found
+        points, total = walkers[inside].T, np.zeros(inside.sum())
+        with np.errstate(all="ignore"):
+            if self._is_normal:
+                # The errors' deviation is integrated out, under a prior even in its logarithm.
+                for errors, worth in zip(self._residuals(points), self.worth, strict=True):
+                    total -= worth * len(errors) / 2 * np.log((errors**2).mean(axis=0) + 1e-12)
+            else:
+                predicted = problem.predict(self.values(points))
+                ks = dict(zip(self.dispersed, self.dispersions(points), strict=True))
+                for i, (each, part) in enumerate(zip(problem.observed, problem.parts, strict=True)):
+                    k = ks.get(i, problem.noise[i])
+                    terms = self._loss.log_density(each.values[:, None], predicted[part], k)
+                    total += self.worth[i] * terms.sum(axis=0)
+        found[inside] = np.where(np.isfinite(total), total, -np.inf)
+        return found
+
+    def first_walkers(self, count: int, random: np.random.Generator) -> Floats:
+        """From the normal approximation at the best fit, drawn in where it is far off."""
+        size = len(self.start)
+        nudges = np.where(self.start > 0.5, -1e-6, 1e-6)
+        moved = self._residuals(self.start[:, None] + np.diag(nudges))
+        precision = 12 * np.eye(size)
+        precision[len(self.free) :] *= 30
+        for after, errors, worth in zip(moved, self._errors, self.worth, strict=True):
+            slopes = np.nan_to_num((after - errors) / nudges)
+            variance = (errors**2).mean() + 1e-12 if self._is_normal else 1
+            precision += worth / variance * slopes.T @ slopes
+        sizes, axes = np.linalg.eigh(precision)
+        away = random.standard_normal((count, size)) / np.sqrt(sizes.clip(12)) @ axes.T
+        enough = self(self.start[None].clip(0, 1))[0] - 2 * size - 5
+        for _ in range(20):
+            walkers = 1 - abs(1 - abs(self.start + away))
+            away[~(self(walkers) >= enough)] /= 2
+            if (self(walkers) >= enough).all():
+                break
+        return walkers.clip(0, 1)
+
+    def _residuals(self, points: Floats) -> list[Floats]:
+        problem = self._problem
+        predicted = problem.predict(self.values(points))
+        return [
+            self._loss.residuals(each.values[:, None], predicted[part], noise)
+            for each, part, noise in zip(
+                problem.observed, problem.parts, problem.noise, strict=True
+            )
+        ]
+
+    def _worth(self, errors: Floats) -> float:
+        """Each correction is made only where chance alone would seldom call for it."""
+        count, square, worth = len(errors), float(errors @ errors), 1.0
+        correlation = float(errors[1:] @ errors[:-1]) / square if square else 0.0
+        if correlation > 2.5 / np.sqrt(count):
+            least = min((len(self.start) + 5) / count, 1)
+            worth = max((1 - correlation) / (1 + correlation), least)
+        is_fixed = not self._is_normal and not self.dispersed
+        if is_fixed and square > count + 4 * np.sqrt(2 * count):
+            worth *= count / square
+        return worth
+
+
+def sample(fit: StageFit, settings: Estimation, random: np.random.Generator) -> Posterior:
+    """Sample until the second half of the chains has converged, or the steps are spent."""
+    density, problem = _Density(fit), fit.problem
+    unknowns = [problem.space[row] for row in density.free]
+    names = [each.name for each in unknowns]
+    names += [f"dispersion_{problem.observed[i].name}" for i in density.dispersed]
+    walkers = max(settings.walkers, _WALKERS_EACH * len(names))
+    chain = _chain(density, walkers, settings.steps, random) if names else np.zeros((8, walkers, 0))
+    kept = chain[len(chain) // 2 :]
+    points = random.permutation(kept.reshape(len(kept) * walkers, len(names)))[:_KEPT].T
+    samples = np.vstack([density.values(points)[density.free], density.dispersions(points)])
+    worth = {each.name: w for each, w in zip(problem.observed, density.worth, strict=True)}
+    return Posterior(fit, unknowns, names, samples, *diagnose(kept), walkers, len(chain), worth)
+
+
+def _chain(density: _Density, walkers: int, most: int, random: np.random.Generator) -> Floats:
+    import emcee
+
+    from epimpc.calibration.moves import MOVES
+
+    sampler = emcee.EnsembleSampler(
+        walkers, len(density.start), density, moves=MOVES, vectorize=True
+    )
+    seeded = np.random.RandomState(random.integers(2**32)).get_state()
+    state = emcee.State(density.first_walkers(walkers, random), random_state=seeded)
+    with progress.task("Sampling", most) as advance, np.errstate(invalid="ignore"):
+        while (done := sampler.iteration) < most:
+            steps = min(max(_ROUND, done // 3), most - done)
+            state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
+            advance(steps)
+            r_hat, effective = diagnose(sampler.get_chain(discard=sampler.iteration // 2))
+            if done and r_hat.max() <= MOST_R_HAT and effective.min() >= FEWEST_EFFECTIVE:
+                break
+    return sampler.get_chain()
+
+
+def diagnose(chain: Floats) -> tuple[Floats, Floats]:
+    """Split R-hat of the ranks, and the effective sample size. `chain` is step, walker, value."""
+    from emcee.autocorr import integrated_time
+    from scipy.special import ndtri
+
+    half, walkers, size = len(chain) // 2, *chain.shape[1:]
+    if not size:
+        return np.zeros(0), np.zeros(0)
+    flat = np.concatenate([chain[:half], chain[half : 2 * half]], axis=1).reshape(-1, size)
+    ranks = flat.argsort(axis=0, kind="stable").argsort(axis=0)
+    scores = ndtri((ranks + 0.5) / len(flat)).reshape(half, 2 * walkers, size)
+    within = scores.var(axis=0, ddof=1).mean(axis=0)
+    with np.errstate(all="ignore"):
+        r_hat = np.sqrt((half - 1) / half + scores.mean(axis=0).var(axis=0, ddof=1) / within)
+        times = integrated_time(chain, tol=0)
+    # A walker that has never moved has no autocorrelation to measure.
+    times = np.where(np.isfinite(times), times.clip(1), len(chain))
+    return r_hat, len(chain) * walkers / times

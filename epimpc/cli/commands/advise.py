@@ -1,0 +1,47 @@
+"""epimpc advise"""
+
+from typing import Annotated
+
+import typer
+
+from epimpc.cli import options, terminal
+
+
+def advise(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A scenario with a calibration and a policy.")
+    ],
+    as_of: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="Use nothing later. [default: the data's last date]"),
+    ] = None,
+    out: options.Out = None,
+    set: options.Set = None,
+    seed: options.Seed = None,
+    quiet: options.Quiet = False,
+    json: options.Json = False,
+) -> None:
+    """Give the next decision, its risk, and what the others would lead to, from the data."""
+    from epimpc.report import advice_wording as wording
+    from epimpc.study.advise import advise as advice_for
+
+    with terminal.showing_progress(not quiet):
+        advice = advice_for(file, as_of, out, set=set or (), seed=seed)
+    if not quiet:
+        terminal.warn(advice.warnings)
+        if advice.ignored:
+            dates = ", ".join(advice.ignored)
+            terminal.warn(
+                [f"schedule entries after {advice.as_of} are not used: {dates}"], "Note: "
+            )
+    if json:
+        terminal.print_json(advice.summary)
+    elif not quiet:
+        lines = [*wording.findings(advice), ("Results", str(advice.folder))]
+        terminal.show(advice.scenario.title or advice.scenario.name, lines)
+        print(f"\n{wording.options_heading(advice)}, with the best plan after it or held:")
+        terminal.table(wording.options_table(advice))
+    raise typer.Exit(advice.exit_code)
+
+
+COMMANDS = {"advise": advise}

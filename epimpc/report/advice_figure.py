@@ -1,0 +1,112 @@
+"""The figure of advice: the data, the fit, and the forecast's fan under the plan."""
+
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+from matplotlib.axes import Axes
+
+from epimpc.arrays import Floats
+from epimpc.calibration.observations import Observed
+from epimpc.model.measures import FROM_CONTROL
+from epimpc.report.advice import Advice
+from epimpc.report.advice_wording import headline
+from epimpc.report.drawing import BLUE, GREY, VERMILION, Page, days_of, line_style, styled
+from epimpc.report.wording import long_date, number
+
+_MOST_SERIES, _MOST_CONTROLS, _DAYS_BACK = 4, 7, 182
+_FANS = (((0.05, 0.95), 0.18, "90 %"), ((0.25, 0.75), 0.3, "50 %"))
+
+
+def advice_figure(advice: Advice) -> bytes:
+    now, scenario = advice.now, advice.scenario
+    first = max(min(int(each.days[0]) for each in now.observed), now.last_report - _DAYS_BACK)
+    dates = [scenario.date_of(day) for day in range(len(advice.expected))]
+    days, watched = days_of(dates), now.channels[-2]
+    about = [scenario.title or scenario.name, f"as of {long_date(advice.as_of)}"]
+    about += [f"forecast under the whole plan, {advice.fresh:,} draws", f"status {advice.status}"]
+    if credit := now.calibration.data.credit:
+        about.append(f"data: {credit.split(',')[0]}")
+    with styled():
+        page = Page(headline(advice), "  ·  ".join(about))
+        same = [i for i, s in enumerate(now.observed) if _is_same(s, watched.formula)][:1]
+        panels = [page.panel(advice.watched[0].label, 2.8)]
+        if same:
+            _series(panels[0], advice, same[0], days, first)
+        else:
+            fan(panels[0], days[first:], advice.expected[first:, -2], named=True)
+        _capacity(panels[0], advice, days[now.today :])
+        for i in [i for i in range(len(now.observed)) if i not in same][:_MOST_SERIES]:
+            panels.append(page.panel(f"Reports of {now.observed[i].name}", 1.5))
+            _series(panels[-1], advice, i, days, first)
+        if now.system.drifts:
+            panels.append(page.panel("Transmission, as a multiple of the fitted model's", 1.1))
+            panels[-1].axhline(1, color=GREY, linestyle=":", linewidth=1.2)
+            fan(panels[-1], days[first:], advice.expected[first:, -1])
+        if advice.controls:
+            panels.append(page.panel("Controls, as planned", 1.1))
+            _controls(panels[-1], advice, days)
+        for axes in panels:
+            low, high = min(axes.dataLim.ymin, 0), max(axes.dataLim.ymax, 0)
+            axes.set_ylim(low, high + (0.06 * (high - low) or 1))
+            label = "today" if axes is panels[0] else None
+            axes.axvline(days[now.today], color="black", linewidth=1, label=label)
+        if advice.decisions[0].level is not None:
+            names = list(scenario.all_levels)
+            levels = [names[level] for level in advice.timeline.enacted[first : len(dates)]]
+            page.strip(dates[first:], levels, names, "Level: as it was, then as planned")
+        page.date_axis(dates[first], dates[-1])
+        return page.png()
+
+
+def fan(axes: Axes, days: Floats, members: Floats, named: bool = False) -> None:
+    """The median and two bands of day by member."""
+    axes.plot(days, np.median(members, axis=1), color=BLUE, label="median" if named else None)
+    for shares, alpha, label in _FANS:
+        low, high = np.quantile(members, shares, axis=1)
+        name = label if named else None
+        axes.fill_between(days, low, high, color=BLUE, alpha=alpha, linewidth=0, label=name)
+
+
+def _is_same(series: Observed, formula: ca.SX) -> bool:
+    return (
+        not series.spec.delay and not series.is_summed and ca.is_equal(series.formula, formula, 9)
+    )
+
+
+def _series(axes: Axes, advice: Advice, index: int, days: Floats, first: int) -> None:
+    """On the dates of the reports. The fan is of their mean, without their own noise."""
+    series, fitted = advice.now.observed[index], advice.now.calibration.last.series[index]
+    shown = series.only(series.days >= first)
+    axes.plot(
+        days[shown.days], shown.values, "o", color="black", ms=2.8, mew=0, zorder=4, label="data"
+    )
+    kept = fitted.observed.days >= first
+    style = {"color": GREY, "linestyle": ":", "linewidth": 1.3}
+    axes.plot(
+        days[fitted.observed.days[kept]], fitted.fitted[kept], label="fit without drift", **style
+    )  # type: ignore[arg-type]
+    span, delay = int(series.spans[-1]), series.spec.delay
+    at = np.arange(max(first, delay + span - 1), len(days) + min(delay, 0))
+    daily = replace(series, days=at, spans=np.full(len(at), span), values=np.zeros(len(at)))
+    fan(axes, days[at], daily.expected(advice.expected[:, index]), named=True)
+
+
+def _capacity(axes: Axes, advice: Advice, days: Floats) -> None:
+    watched = advice.watched[0]
+    if not watched.capacity:
+        return
+    values = advice.bands.quantile(0.5, watched.capacity)
+    if values.min() == values.max():
+        label = f"{watched.capacity_label}: {number(values[0])}"
+        axes.plot(axes.dataLim.intervalx, values[:2], color=VERMILION, linestyle="--", label=label)
+    else:
+        axes.step(days, values, "--", where="post", color=VERMILION, label=watched.capacity_label)
+
+
+def _controls(axes: Axes, advice: Advice, days: Floats) -> None:
+    measures, inputs = advice.now.system.measures, advice.timeline.between(0, len(days) - 1)
+    for i, control in enumerate(measures.controls[:_MOST_CONTROLS]):
+        decided = inputs[measures.source_row[control.parameter]] == FROM_CONTROL
+        values = np.where(decided, inputs[control.row], np.nan)
+        axes.step(days, values, where="post", label=control.name, **line_style(i))

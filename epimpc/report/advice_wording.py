@@ -1,0 +1,137 @@
+"""Advice in plain words."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from math import isfinite
+from typing import Any
+
+from epimpc.arrays import Floats
+from epimpc.control.risk import interval
+from epimpc.report.advice import Advice, Option, Prospect
+from epimpc.report.fit import brief_findings
+from epimpc.report.posterior import posterior_finding
+from epimpc.report.wording import count, long_date, number
+
+_MOST_CONTROLS, _MOST_STRETCHES = 4, 5
+_STATUS = {
+    "optimal": "proved best of all allowed plans, on the draws planned on",
+    "local": "a gradient solver converged, so no small change is better",
+    "feasible": "the best plan found, with no proof that it is the best",
+    "infeasible": "no plan found keeps the limits with the chance asked for; this breaks them least",
+}
+
+
+def chance(share: float) -> str:
+    """Draws cannot show that something is certain, or impossible."""
+    if not 0.01 <= share <= 0.99:
+        return "under 1 %" if share < 0.5 else "over 99 %"
+    return f"{share * 100:.{1 if share < 0.1 else 0}f} %"
+
+
+def headline(advice: Advice) -> str:
+    text = f"From {long_date(advice.decision['date'])}: {_first_move(advice)}"
+    if advice.prospect.over is None:
+        return text
+    until = long_date(advice.end)
+    return f"{text}. Chance of {_passing(advice)} by {until}: {chance(advice.prospect.over)}"
+
+
+def findings(advice: Advice) -> list[tuple[str, str]]:
+    decision, watched, prospect = advice.decision, advice.watched[0], advice.prospect
+    text = f"{_first_move(advice)}, from {long_date(decision['date'])}"
+    if advice.scenario.latency:
+        text += f" (in effect from {long_date(decision['takes_effect'])})"
+    if advice.in_force:
+        text += f"; by then {advice.in_force[0]} has held for {count(advice.in_force[1], 'day')}"
+    lines = [("Decision", text)]
+    by = f"by {long_date(advice.end)}"
+    if prospect.over is not None:
+        low, high = (f"{end * 100:.1f}" for end in interval(prospect.over, advice.fresh))
+        measured = f"{low} to {high} %, on {advice.fresh:,} fresh draws"
+        lines.append(("Risk", f"{chance(prospect.over)} of {_passing(advice)} {by} ({measured})"))
+    if advice.risk_limit is None:
+        lines.append(("Limits", "none is hard, so the plan is that of least expected cost"))
+    else:
+        allowed = f"{advice.risk_limit * 100:g} % is allowed"
+        lines.append(("Limits", f"broken in {chance(prospect.breach)} of fresh draws; {allowed}"))
+    extreme = "lowest" if watched.is_floor else "peak"
+    text = f"{_range(advice.today(watched.column))} today; {extreme} ahead {_range(prospect.peak)}"
+    lines.append((watched.label, text))
+    if advice.now.system.drifts and isfinite(advice.today("R_eff")[1]):
+        text = f"R_eff {_range(advice.today('R_eff'))}; {_range(advice.multiplier)} times the fit's"
+        lines.append(("Transmission", text))
+    if len(advice.decisions) > 1:
+        lines.append(("Then, for now", _later(advice)))
+    last = long_date(advice.scenario.date_of(advice.now.last_report))
+    lines.append(("Data", f"as of {long_date(advice.as_of)}; the last report is of {last}"))
+    lines += [*brief_findings(advice.now.calibration), posterior_finding(advice.now.posterior)]
+    lines.append(("Status", f"{advice.status}: {_STATUS[advice.status]}"))
+    return [*lines, ("Ranges", "are the median, and 5 to 95 % of the draws")]
+
+
+def options_heading(advice: Advice) -> str:
+    return f"What each choice would lead to by {long_date(advice.end)}"
+
+
+def options_table(advice: Advice) -> dict[str, list[Any]]:
+    """With the best plan after the first move, and with that move held."""
+    options, has_levels = advice.options, advice.decisions[0].level is not None
+    table: dict[str, list[Any]] = {
+        "First move": [
+            _move(advice, option.name if has_levels else None, option.controls) + _remark(option)
+            for option in options
+        ]
+    }
+    risks = advice.prospect.over is not None
+    for suffix, prospects in (
+        ("", [option.replanned for option in options]),
+        (" if held", [option.held for option in options]),
+    ):
+        if risks:
+            table[f"Risk{suffix}"] = [chance(p.over or 0) if p else "" for p in prospects]
+        table[f"Peak{suffix}"] = [_range(p.peak) if p else "" for p in prospects]
+        table[f"Cost{suffix}"] = [_cost(p) for p in prospects]
+    return table
+
+
+def _cost(prospect: Prospect | None) -> float | None:
+    return prospect.cost if prospect and isfinite(prospect.cost) else None
+
+
+def _remark(option: Option) -> str:
+    return (
+        " (advised)" if option.is_advised else "" if option.is_allowed else " (against the rules)"
+    )
+
+
+def _passing(advice: Advice) -> str:
+    return "falling below the floor" if advice.watched[0].is_floor else "exceeding capacity"
+
+
+def _first_move(advice: Advice) -> str:
+    level, kept = advice.decision["level"], advice.in_force
+    text = _move(advice, level, advice.decisions[0].controls)
+    if level is None:
+        return text
+    return f"{'level' if not kept else 'stay at level' if kept[0] == level else 'move to level'} {text}"
+
+
+def _move(advice: Advice, level: str | None, controls: Floats) -> str:
+    parts = [f"{n} = {number(v)}" for n, v in zip(advice.controls, controls.tolist(), strict=True)]
+    if len(parts) > _MOST_CONTROLS:
+        parts[_MOST_CONTROLS - 1 :] = [f"{len(parts) - _MOST_CONTROLS + 1} more controls"]
+    return ", ".join([*([] if level is None else [level]), *parts])
+
+
+def _later(advice: Advice) -> str:
+    moves = [(_move(advice, advice.level_name(d.level), d.controls), d) for d in advice.decisions]
+    changes = [next(run) for _, run in groupby(moves, key=lambda move: move[0])][1:]
+    texts = [f"{text} from {advice.scenario.date_of(d.start)}" for text, d in changes]
+    if len(texts) > _MOST_STRETCHES:
+        texts[_MOST_STRETCHES - 1 :] = ["the rest is in policy.csv"]
+    return "; ".join(texts) or "no change is planned"
+
+
+def _range(points: Sequence[float] | Floats) -> str:
+    low, middle, high = map(number, points)
+    return f"{middle} ({low} to {high})"
