@@ -19,7 +19,7 @@ from epimpc.calibration.posing import pose, window
 from epimpc.calibration.search import search, survey
 from epimpc.calibration.stage import stages_of
 
-PEOPLE, MOST_STARTS = 59_308_690, 40
+PEOPLE, MOST_STARTS = 59_308_690, 20
 SAME, NEARLY = 2e-4, 5e-3
 LEVELS = ((0, 13, 0.69), (13, 44, 0.785), (44, 120, 0.86))
 # In the scenario's order. lambda2 is a share of lambda1, which makes the bounds a box.
@@ -55,9 +55,11 @@ def with_scipy(observed: np.ndarray, wanted: float) -> tuple[dict[float, float],
         guess = random.uniform(LOW, HIGH)
         found = least_squares(residuals, guess, bounds=(LOW, HIGH), x_scale="jac", args=(observed,))
         least = min(least, 2 * found.cost)
+        seconds = time.perf_counter() - began
+        print(f"SciPy start {start}: loss {2 * found.cost:.6f}, {seconds:.1f} s so far", flush=True)
         for closeness in (NEARLY, SAME):
             if least <= wanted * (1 + closeness):
-                reached.setdefault(closeness, time.perf_counter() - began)
+                reached.setdefault(closeness, seconds)
         if SAME in reached:
             return reached, start, least
     return reached, MOST_STARTS, least
@@ -81,9 +83,9 @@ def main() -> None:
         raise SystemExit(f"The two disagree at epimpc's estimate: {loss} and {theirs}")
     jobs = {"estimate": estimate_alone, "with intervals": partial(calibrated, scenario, data)}
     ours = best_times(jobs, rounds=3)
-    reached, starts, least = with_scipy(observed, theirs)
     print(machine())
     print(f"epimpc: loss {loss:.6f};", ", ".join(f"{k} {v:.2f} s" for k, v in ours.items()))
+    reached, starts, least = with_scipy(observed, theirs)
     print(f"SciPy: loss {least:.6f} after {starts} starts")
     for closeness, seconds in reached.items():
         label = f"Estimate, to within {closeness * 100:g} % of the loss (SciPy {seconds:.1f} s)"
