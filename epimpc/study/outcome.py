@@ -7,14 +7,16 @@ from epimpc.control.audit import audit
 from epimpc.control.loop import control
 from epimpc.engine.simulator import Simulator
 from epimpc.model.compliance import with_compliance
-from epimpc.model.draws import draw
 from epimpc.model.measures import FROM_CONTROL
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.report.results import BAND, Results, Watched
+from epimpc.report.worlds import add_worlds
 from epimpc.scenario.spec import Scenario
 from epimpc.study import totals
 from epimpc.study.release import add_release
 from epimpc.study.setup import Setup, set_up
+from epimpc.study.sights import Drawer, as_written, plans_on_draws
+from epimpc.study.worlds import Worlds, is_chancy
 
 
 def results_of(scenario: Scenario, probabilities: tuple[float, ...] = BAND) -> Results:
@@ -25,17 +27,37 @@ def results_of(scenario: Scenario, probabilities: tuple[float, ...] = BAND) -> R
 
     set_up(scenario)
     fit = fitted(scenario)
-    results = _as_it_stands(fit.scenario, probabilities)
+    if not scenario.draws and not plans_on_draws(scenario):
+        results = _as_it_stands(fit.scenario, probabilities)
+    else:
+        from epimpc.calibration.nowcast import posterior_of
+        from epimpc.report.posterior import add_posterior
+
+        posterior = posterior_of(fit.calibration)
+        results = _as_it_stands(fit.scenario, probabilities, posterior.numbers)
+        # Only a scenario that fits again can give these draws again.
+        results.scenario = _resolved(scenario, set_up(scenario))
+        add_posterior(results, posterior)
     fit.add_to(results)
     return results
 
 
-def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Results:
-    setup = set_up(scenario)
+def _as_it_stands(
+    scenario: Scenario, probabilities: tuple[float, ...], posterior: Drawer | None = None
+) -> Results:
+    setup, drawer = set_up(scenario, posterior is not None), posterior or as_written
     world, days, warnings = setup.world, scenario.length, list(setup.warnings)
     simulator = Simulator(world, setup.watchlist.quantities)
-    outcome = judged = bands = None
-    if setup.controller and setup.judge:
+    outcome = judged = bands = lives = None
+    p = world.slots.nominal
+    if is_chancy(scenario):
+        lives = Worlds(setup, simulator, drawer).live()
+        life = lives.first
+        outcome, judged, p = life.outcome if setup.controller else None, life.audit, life.p
+        timeline = with_compliance(world, life.outcome.timeline)
+        states, steps = life.outcome.states, life.outcome.steps
+        warnings += lives.warnings
+    elif setup.controller and setup.judge:
         outcome = control(setup.controller, simulator)
         judged, steps = audit(setup.judge, outcome), outcome.steps
         timeline = with_compliance(world, outcome.timeline)
@@ -46,9 +68,9 @@ def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Resul
         states, accuracy = simulator.path(timeline, days)
         steps = accuracy.steps
         warnings += accuracy.warnings
-    series = simulator.columns(states, world.slots.nominal, timeline)
+    series = simulator.columns(states, p, timeline)
     if scenario.draws:
-        draws, redrawn = draw(world, scenario.draws, scenario.seed)
+        draws, redrawn = drawer(world, scenario.draws, "")
         bands, accuracy = simulator.bands(timeline, days, draws, probabilities)
         warnings += redrawn + accuracy.warnings
     in_control = np.zeros(days + 1, dtype=bool)
@@ -73,6 +95,8 @@ def _as_it_stands(scenario: Scenario, probabilities: tuple[float, ...]) -> Resul
         warnings=list(dict.fromkeys(warnings + _undefined(scenario, series))),
     )
     totals.add_to(results, world)
+    if lives:
+        add_worlds(results, lives)
     if setup.release:
         add_release(results, setup.release, states, inputs)
     return results

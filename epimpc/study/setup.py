@@ -6,12 +6,15 @@ from epimpc.control.controller import Controller
 from epimpc.control.plant import world_of
 from epimpc.control.release import Release
 from epimpc.control.robust import belief_of
+from epimpc.engine.chain import Chain
 from epimpc.model.draws import is_uncertain
 from epimpc.model.faults import check_initial
+from epimpc.model.reporting import channels_of
 from epimpc.model.reproduction import named_infections
 from epimpc.model.slots import names_in
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
+from epimpc.scenario.policy_spec import PlantSpec
 from epimpc.scenario.spec import Scenario
 from epimpc.study.watching import Watchlist, watchlist
 
@@ -28,14 +31,18 @@ class Setup:
     warnings: list[str]
 
 
-def set_up(scenario: Scenario) -> Setup:
+def set_up(scenario: Scenario, is_fitted: bool = False) -> Setup:
+    """`is_fitted` says that a calibration has been filled in, whose posterior can be drawn."""
     system = System(scenario)
     world = world_of(system)
     for each in {id(each): each for each in (system, world)}.values():
         check_initial(each, scheduled(each, 0))
     named_infections(system)
+    channels_of(system)
+    if scenario.plant and scenario.plant.random:
+        Chain(world)
     controller = judge = None
-    warnings = [*scenario.source.warnings, *_warnings(world)]
+    warnings = [*scenario.source.warnings, *_warnings(world, is_fitted)]
     if scenario.policy:
         controller = Controller(system, scenario.policy)
         judge = controller if world is system else Controller(world, scenario.policy)
@@ -48,13 +55,30 @@ def set_up(scenario: Scenario) -> Setup:
     return Setup(world, controller, judge, watchlist(world, limits), release, warnings)
 
 
-def _warnings(system: System) -> list[str]:
+def _warnings(system: System, is_fitted: bool) -> list[str]:
     """Of keys that have no effect."""
     scenario, found = system.scenario, []
-    if scenario.draws and not is_uncertain(system):
+    plant = scenario.plant or PlantSpec()
+    is_at_risk = bool(scenario.policy and scenario.policy.risk is not None)
+    varies = is_uncertain(system) or is_fitted or scenario.calibration
+    if is_at_risk and not varies and not plant.observe:
+        message = "no value has a distribution or is fitted, so the risk is either 0 or 1"
+        found.append(scenario.warning(("policy", "risk"), message))
+    if plant.worlds and not (is_uncertain(system) or plant.random or plant.observe):
+        message = "nothing in the plant is left to chance, so every world is the same"
+        found.append(scenario.warning(("plant", "worlds"), message))
+    if (
+        plant.observe
+        and scenario.policy
+        and scenario.policy.loop == "open"
+        and not scenario.policy.from_
+    ):
+        message = "an open loop plans at the start, before any report has come"
+        found.append(scenario.warning(("plant", "observe"), message))
+    if scenario.draws and not varies:
         message = "no value has a distribution, so every draw is the same"
         found.append(scenario.warning(("draws",), message))
-    if is_uncertain(system) and not scenario.draws:
+    if is_uncertain(system) and not (scenario.draws or plant.worlds or is_at_risk):
         found.append(
             scenario.warning(("draws",), "none asked for, so distributions give their means")
         )
