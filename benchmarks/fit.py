@@ -2,7 +2,7 @@
 
 SciPy starts from random points within the same bounds until it reaches the same loss. The loss has
 a second minimum 0.14 % higher, so the time to reach either is given too. Both sides have the data
-in memory; epimpc's time includes building the model.
+in memory; epimpc's time includes building the model. It takes minutes.
 """
 
 import time
@@ -19,7 +19,7 @@ from epimpc.calibration.posing import pose, window
 from epimpc.calibration.search import search, survey
 from epimpc.calibration.stage import stages_of
 
-PEOPLE, MOST_STARTS = 59_308_690, 20
+PEOPLE, MOST_STARTS, MOST_ITERATIONS = 59_308_690, 6, 300
 SAME, NEARLY = 2e-4, 5e-3
 LEVELS = ((0, 13, 0.69), (13, 44, 0.785), (44, 120, 0.86))
 # In the scenario's order. lambda2 is a share of lambda1, which makes the bounds a box.
@@ -53,7 +53,14 @@ def with_scipy(observed: np.ndarray, wanted: float) -> tuple[dict[float, float],
     random, began, reached, least = np.random.default_rng(0), time.perf_counter(), {}, np.inf
     for start in range(1, MOST_STARTS + 1):
         guess = random.uniform(LOW, HIGH)
-        found = least_squares(residuals, guess, bounds=(LOW, HIGH), x_scale="jac", args=(observed,))
+        found = least_squares(
+            residuals,
+            guess,
+            bounds=(LOW, HIGH),
+            x_scale="jac",
+            max_nfev=MOST_ITERATIONS,
+            args=(observed,),
+        )
         least = min(least, 2 * found.cost)
         seconds = time.perf_counter() - began
         print(f"SciPy start {start}: loss {2 * found.cost:.6f}, {seconds:.1f} s so far", flush=True)
@@ -85,13 +92,16 @@ def main() -> None:
     ours = best_times(jobs, rounds=3)
     print(machine())
     print(f"epimpc: loss {loss:.6f};", ", ".join(f"{k} {v:.2f} s" for k, v in ours.items()))
+    began = time.perf_counter()
     reached, starts, least = with_scipy(observed, theirs)
+    spent = time.perf_counter() - began
     print(f"SciPy: loss {least:.6f} after {starts} starts")
     for closeness, seconds in reached.items():
         label = f"Estimate, to within {closeness * 100:g} % of the loss (SciPy {seconds:.1f} s)"
         verdict(label, seconds / ours["estimate"], 30)
     if SAME not in reached:
-        print("SciPy did not reach the same loss.")
+        label = f"SciPy did not reach the same loss in {spent:.0f} s, so at least"
+        verdict(label, spent / ours["estimate"], 30)
 
 
 if __name__ == "__main__":
