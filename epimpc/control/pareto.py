@@ -153,12 +153,12 @@ class Search:
         """Each with one of the changes that keep most of what is good in a plan."""
         numbers, (count, moves, width) = self._numbers, plans.shape
         lanes, at = np.arange(count), np.arange(moves)
-        one = numbers.integers(0, moves, count)
+        one = np.asarray(numbers.integers(0, moves, count))
         near = one + numbers.choice([-2, -1, 1, 2], count)
         other = np.where(numbers.random(count) < 0.5, near, numbers.integers(0, moves, count))
         other = np.clip(other, 0, moves - 1)
         first, last = np.minimum(one, other)[:, None], np.maximum(one, other)[:, None]
-        kind = numbers.integers(0, 6, count)[:, None]
+        kind = numbers.integers(0, 6, (count, 1))
 
         # In time: exchange two moves, or slide those between them, or all later ones, by one.
         exchanged = np.where(at == first, last, np.where(at == last, first, at))

@@ -15,6 +15,7 @@ from epimpc.report.wording import count, short_number
 from epimpc.scenario.fields import is_number, to_number
 
 _MOST_CURVES, _MOST_TICKS, _MOST_MARKERS, _MOST_NAMED = 10, 12, 40, 12
+_MOST_STYLES = 28
 
 
 def sweep_figure(swept: Swept, finding: str) -> bytes:
@@ -29,7 +30,7 @@ def sweep_figure(swept: Swept, finding: str) -> bytes:
         lines.setdefault(_label(swept, others, run), []).append(run)
     with styled():
         page = Page(finding, f"{swept.title}  ·  {count(len(swept.digests), 'run')}")
-        _over_time(page, swept)
+        _over_time(page, swept, list(lines.values()))
         for column in swept.shown:
             axes = page.panel(swept.heading(column), max(3.6 / len(swept.shown), 1.5))
             x = np.array([at[value] for value in table[across]])
@@ -45,12 +46,20 @@ def _label(swept: Swept, keys: list[str], run: int) -> str:
     return ", ".join(f"{swept.short_key(key)} = {swept.table[key][run]}" for key in keys)
 
 
-def _over_time(page: Page, swept: Swept) -> None:
+def _over_time(page: Page, swept: Swept, lines: list[list[int]]) -> None:
     """Each run's watched quantity, if there are few enough to tell apart."""
     finished = swept.finished
     if len(swept.digests) > _MOST_CURVES or len({digest.label for digest in finished}) > 1:
         return
-    runs = [(i, _label(swept, swept.keys, i), d) for i, d in enumerate(swept.digests) if d]
+    # In a grid, a colour means the same here as below, and dashes tell a line's runs apart.
+    styles = {
+        run: line + len(COLOURS) * place if len(lines) > 1 else place
+        for line, members in enumerate(lines)
+        for place, run in enumerate(members)
+    }
+    if max(styles.values()) >= _MOST_STYLES:
+        return
+    runs = [(styles[i], _label(swept, swept.keys, i), d) for i, d in enumerate(swept.digests) if d]
     draw_curves(page.panel(finished[0].label, 2.3), runs, "watched")
     date_axis_for(page, finished)
     page.section(0.45)
@@ -71,7 +80,9 @@ def _lines(
         if not joined or len(runs) <= _MOST_MARKERS:
             look |= {"marker": "o", "markersize": 3 if is_many and joined else 5}
         shown = label if is_first and label and i in named else None
-        axes.plot(x[runs], y[runs], label=shown, clip_on=False, **look)
+        # Side by side, so that equal values do not hide each other.
+        shift = 0 if joined else 0.15 * (i - (len(lines) - 1) / 2) / len(lines)
+        axes.plot(x[runs] + shift, y[runs], label=shown, clip_on=False, **look)
     if broken := [run for run, limits in enumerate(swept.table["limits_broken"]) if limits]:
         note = "a hard limit was broken" if is_first else None
         axes.plot(x[broken], y[broken], "x", color=VERMILION, ms=10, mew=2, label=note)
