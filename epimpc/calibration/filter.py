@@ -219,7 +219,8 @@ class Filter:
                 part[..., bank, ~is_sound] = part[..., bank, copies]
 
     def _normal(self, *rows: int) -> Floats:
-        return self._random.standard_normal((*rows, *self._shape))
+        """The same in all banks, so that their scores differ by their settings and not by luck."""
+        return self._random.standard_normal((*rows, 1, self._shape[1]))
 
     @staticmethod
     def _lanes(array: Floats) -> Floats:

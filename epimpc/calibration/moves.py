@@ -29,4 +29,9 @@ class StudentMove(moves.RedBlueMove):
         return centre + new * widths @ axes.T, (_FREEDOM + size) / 2 * (after - before)
 
 
-MOVES = [(StudentMove(), 0.5), (moves.DEMove(), 0.35), (moves.StretchMove(), 0.15)]
+MOVES = [
+    (StudentMove(), 0.45),
+    (moves.DEMove(), 0.25),
+    (moves.DEMove(gamma0=0.1), 0.15),
+    (moves.StretchMove(), 0.15),
+]

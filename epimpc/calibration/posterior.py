@@ -58,11 +58,18 @@ class Posterior:
         ]
 
     def numbers(self, system: System, count: int, stream: str = "") -> tuple[Floats, list[str]]:
-        """As `draws.draw`, with the fitted values from here. Named streams share no sample."""
+        """As `draws.draw`, with the fitted values from here.
+
+        The unnamed stream, "plan" and any other share no sample. A value that the system has
+        otherwise than it was fitted, as a plant may, stays as it is.
+        """
         p, warnings = draw(system, count, system.scenario.seed, stream)
-        half = np.array_split(self.samples, 2, axis=1)[bool(stream)]
-        for unknown, values in zip(self.unknowns, half, strict=False):
-            p[self._rows(system, unknown)] = np.resize(values, count)
+        own = np.array_split(self.samples, 3, axis=1)[{"": 0, "plan": 1}.get(stream, 2)]
+        best, slots = self.fit.values[~self.fit.problem.space.dates, 0], list(system.slots)
+        for unknown, value, values in zip(self.unknowns, best, own, strict=False):
+            for row in self._rows(system, unknown):
+                if slots[row].value == value and not slots[row].distribution:
+                    p[row] = np.resize(values, count)
         return p, warnings
 
     def _rows(self, system: System, unknown: Unknown) -> list[int]:
@@ -233,4 +240,6 @@ def diagnose(chain: Floats) -> tuple[Floats, Floats]:
         times = integrated_time(chain, tol=0)
     # A walker that has never moved has no autocorrelation to measure.
     times = np.where(np.isfinite(times), times.clip(1), len(chain))
-    return r_hat, len(chain) * walkers / times
+    # Walkers that have not met are worth little more than a draw each, however fast they move.
+    apart = walkers / (1 - r_hat**-2.0).clip(1e-12)
+    return r_hat, np.minimum(len(chain) * walkers / times, apart)

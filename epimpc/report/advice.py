@@ -19,6 +19,7 @@ from epimpc.report.posterior import POSTERIOR, posterior_csv, posterior_summary
 from epimpc.report.results import Watched
 from epimpc.report.summary import FORMAT, plain, versions
 from epimpc.report.tables import as_csv
+from epimpc.report.worlds import columns_of
 from epimpc.scenario.load import as_yaml
 from epimpc.scenario.spec import Scenario
 
@@ -247,14 +248,6 @@ class Advice:
             "mean": mean.ravel(),
             **{f"p{s * 100:02.0f}": each.ravel() for s, each in zip(SHARES, points, strict=True)},
         }
-
-
-def columns_of(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    """Rows as columns, with true and false spelled as in JSON."""
-    return {
-        name: [str(row[name]).lower() if type(row[name]) is bool else row[name] for row in rows]
-        for name in rows[0]
-    }
 
 
 def files_of(advice: Advice) -> dict[str, bytes]:

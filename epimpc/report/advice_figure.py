@@ -47,8 +47,7 @@ def advice_figure(advice: Advice) -> bytes:
             panels.append(page.panel("Controls, as planned", 1.1))
             _controls(panels[-1], advice, days)
         for axes in panels:
-            low, high = min(axes.dataLim.ymin, 0), max(axes.dataLim.ymax, 0)
-            axes.set_ylim(low, high + (0.06 * (high - low) or 1))
+            fit_height(axes)
             label = "today" if axes is panels[0] else None
             axes.axvline(days[now.today], color="black", linewidth=1, label=label)
         if advice.decisions[0].level is not None:
@@ -66,6 +65,13 @@ def fan(axes: Axes, days: Floats, members: Floats, named: bool = False) -> None:
         low, high = np.quantile(members, shares, axis=1)
         name = label if named else None
         axes.fill_between(days, low, high, color=BLUE, alpha=alpha, linewidth=0, label=name)
+
+
+def fit_height(axes: Axes) -> None:
+    """From zero. A fan that would flatten all the lines runs off the top."""
+    lines = max(np.nanmax(line.get_ydata(), initial=0) for line in axes.lines)
+    low, high = min(axes.dataLim.ymin, 0), max(min(axes.dataLim.ymax, 2 * lines), 0)
+    axes.set_ylim(low, high + (0.06 * (high - low) or 1))
 
 
 def _is_same(series: Observed, formula: ca.SX) -> bool:

@@ -33,7 +33,8 @@ def headline(advice: Advice) -> str:
     if advice.prospect.over is None:
         return text
     until = long_date(advice.end)
-    return f"{text}. Chance of {_passing(advice)} by {until}: {chance(advice.prospect.over)}"
+    risk = f"Under the whole plan, the chance of {_passing(advice)} by {until}"
+    return f"{text}. {risk} is {chance(advice.prospect.over)}"
 
 
 def findings(advice: Advice) -> list[tuple[str, str]]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from epimpc.calibration.posterior import Posterior
+from epimpc.report.results import Results
 from epimpc.report.tables import as_csv
 
 POSTERIOR = "posterior.csv"
@@ -40,3 +41,11 @@ def posterior_finding(posterior: Posterior) -> tuple[str, str]:
     if posterior.names:
         measures += f", at least {posterior.effective.min():,.0f} effective draws"
     return "Posterior", f"{verdict} after {posterior.steps:,} steps ({measures})"
+
+
+def add_posterior(results: Results, posterior: Posterior) -> None:
+    """To a run whose draws came from it."""
+    results.more_files[POSTERIOR] = posterior_csv(posterior)
+    results.more_summary["posterior"] = posterior_summary(posterior)
+    results.more_findings.append(posterior_finding(posterior))
+    results.warnings += posterior.warnings

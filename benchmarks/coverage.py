@@ -1,0 +1,108 @@
+"""How often 90 % intervals hold the truth, on simulated epidemics. The target is 85 to 95 %.
+
+python benchmarks/coverage.py [DATASETS [FIRST_SEED]]
+
+The data come from an SEIR model that is written out here, apart from epimpc's engine. With steady
+transmission, the posterior is tested. With a drifting one, of a size that epimpc is not told, the
+estimate of the present and the forecasts of the reports are.
+"""
+
+import sys
+import tempfile
+from collections import defaultdict
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from epimpc.calibration.fitting import calibrated, data_of
+from epimpc.calibration.nowcast import as_it_was, lived, nowcast, posterior_of
+from epimpc.engine.forecast import Forecaster
+from epimpc.model.drift import DriftingSystem
+from epimpc.model.system import System
+from epimpc.scenario.load import from_dict
+
+START, PEOPLE, DAYS, AHEAD, DELAY, SHARE = date(2021, 1, 1), 5e6, 56, 14, 3, 0.4
+BOUNDS = {"beta": (0.25, 0.45), "E": (100, 1000)}
+
+
+def epidemic(beta: np.ndarray, exposed: float) -> np.ndarray:
+    """S, E, I and all who have become infectious, on each day. `beta` has a value per day."""
+
+    def rates(x: np.ndarray, b: float) -> np.ndarray:
+        infections, onsets = b * x[0] * x[2] / PEOPLE, x[1] / 4
+        return np.array([-infections, infections - onsets, onsets - x[2] / 5, onsets])
+
+    path, h = [np.array([PEOPLE - exposed, exposed, 0, 0])], 0.1
+    for b in beta:
+        x = path[-1]
+        for _ in range(10):
+            x = x + h * rates(x + h / 2 * rates(x, b), b)
+        path.append(x)
+    return np.array(path)
+
+
+def trial(seed: int, drifts: bool, folder: Path) -> dict[str, bool]:
+    """For one simulated epidemic, whether each interval held the truth."""
+    random = np.random.default_rng([seed, drifts])
+    truth = {name: np.exp(random.uniform(*np.log(ends))) for name, ends in BOUNDS.items()}
+    truth["dispersion_cases"] = k = np.exp(random.uniform(np.log(5), np.log(50)))
+    drift = random.uniform(0.01, 0.04) * drifts
+    beta = truth["beta"] * np.exp(np.cumsum(drift * random.standard_normal(DAYS + AHEAD)))
+    path = epidemic(beta, truth["E"])
+    means = SHARE * np.diff(path[:, 3])
+    cases = dict(enumerate(random.negative_binomial(k, k / (k + means)), 1 + DELAY))
+    rows = [f"{START + timedelta(day)},{n}\n" for day, n in cases.items() if day <= DAYS]
+    (folder / "cases.csv").write_text("date,cases\n" + "".join(rows))
+    calibration = {
+        "data": str(folder / "cases.csv"),
+        "observe": {"cases": {"formula": "new_I", "reported": SHARE, "delay": DELAY}},
+        "fit": {name: list(ends) for name, ends in BOUNDS.items()},
+        "loss": "negative_binomial",
+    }
+    model = {"model": "seir", "parameters": {"sigma": 1 / 4, "gamma": 1 / 5}, "population": PEOPLE}
+    scenario = from_dict(
+        {**model, "start": START, "days": DAYS, "calibration": calibration, "seed": seed}
+    )
+    fit = calibrated(scenario, data_of(scenario))
+    if not drifts:
+        posterior = posterior_of(fit)
+        pairs = zip(posterior.names, posterior.samples, strict=True)
+        return {name: holds(samples, truth[name]) for name, samples in pairs}
+    system = DriftingSystem(System(as_it_was(fit)))
+    now = nowcast(fit, system, START + timedelta(DAYS), 500)
+    estimate = system.function(system.scope.names["beta"] * system.multiplier)(now.x, now.p, 1, 0)
+    forecaster = Forecaster(system, {"cases": now.channels[0].formula}, now.steps)
+    ahead = forecaster.values(now.x, now.p, lived(system, DAYS + AHEAD), DAYS, DAYS + AHEAD)
+    reports = now.channels[0].noise.sample(ahead[:, 0], random)
+    return {
+        "exposed today": holds(now.x[system.rows["E"][0]], path[DAYS, 1]),
+        "infectious today": holds(now.x[system.rows["I"][0]], path[DAYS, 2]),
+        "transmission today": holds(estimate.full()[0], beta[DAYS - 1]),
+        **{f"report in {h} days": holds(reports[h - DELAY], cases[DAYS + h]) for h in (7, AHEAD)},
+    }
+
+
+def holds(samples: np.ndarray, truth: float) -> bool:
+    low, high = np.quantile(samples, (0.05, 0.95))
+    return bool(low <= truth <= high)
+
+
+def main(datasets: int = 100, first: int = 0) -> None:
+    for title, drifts in (("Posterior, steady transmission", False), ("Filter, with drift", True)):
+        held = defaultdict(list)
+        with tempfile.TemporaryDirectory() as folder:
+            for seed in range(first, first + datasets):
+                for name, is_held in trial(seed, drifts, Path(folder)).items():
+                    held[name].append(is_held)
+        print(f"{title}: {datasets} epidemics")
+        for name, results in {**held, "all": list(held.values())}.items():
+            share = round(float(np.mean(results)), 9)
+            print(
+                f"  {name:20}{share:7.1%}  {'met' if 0.85 <= share <= 0.95 else 'MISSED'}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
