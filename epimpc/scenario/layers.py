@@ -38,9 +38,16 @@ def _is_whole(base: dict[str, Any], top: dict[str, Any], key: Key) -> bool:
         return any(top.keys() >= whole for whole in _WHOLE_MODELS)
     if key[-2:-1] == ("schedule",):
         return bool({"level", "cycle"} & top.keys() - base.keys()) or top.keys().isdisjoint(base)
-    if family_of(top) or family_of(base):
+    if _holds_a_value(key) and (family_of(top) or family_of(base)):
         return family_of(top) != family_of(base) and not top.keys() <= {"min", "max"}
     return False
+
+
+def _holds_a_value(key: Key) -> bool:
+    """Only there is `{beta: [1, 2]}` a distribution, and not bounds or groups for a parameter."""
+    above = key[:-1]
+    named = {"parameters", "initial", "set"} & set(above) or {"levels", "sets"} & set(above[:-1])
+    return bool(named) and "fit" not in above
 
 
 def from_values(values: dict[str, Any], origin: str) -> Document:

@@ -192,3 +192,11 @@ def test_a_file_is_found_as_a_path_then_in_scenarios_then_built_in():
     assert load("belgium_onoff.yaml").country == "SE"
     with pytest.raises(InputError, match='Did you mean "belgium_lifted"'):
         load("belgium_lifed.yaml")
+
+
+def test_a_parameter_named_like_a_distribution_merges_like_any_other():
+    base = "extends: germany_no_action\nmodel: sir\ninitial: null\ncontrols: {beta: [0, 1]}\n"
+    scenario = load(write(Path("s.yaml"), base), ["controls.gamma=[0, 2]"])
+    assert scenario.controls == {"beta": (0, 1), "gamma": (0, 2)}
+    fitted = load("south_africa", ["calibration.fit.delta=[0.1, 0.2]"]).calibration.fit
+    assert fitted.keys() == load("south_africa").calibration.fit.keys()
