@@ -56,7 +56,8 @@ def groups_figure(results: Results, sizes: Floats, subtitle: str) -> bytes:
         for i, (label, per, rate) in enumerate(rates):
             axes = page.panel(f"{label}, per {per:,} of each group", 1.5 if i else 2.6)
             for name, values in zip(model.groups, rate, strict=True):
-                style = group_style(results, name) | ({"label": None} if i else {})
+                style = group_style(results, name)
+                style["label"] = None if i else style["label"]
                 axes.plot(days_of(results.dates), values, **style)
             axes.set_ylim(bottom=min(0, np.nanmin(rate, initial=0)))
         page.date_axis(results.dates[0], results.dates[-1])

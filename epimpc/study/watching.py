@@ -70,11 +70,11 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
     if measures.compliance_row is not None and "compliance" not in system.model.parameters:
         parameters["compliance"] = system.scope.names["compliance"]
     dead = column(deaths.formula, deaths.value) if deaths else None
-    for found, name in ((watch, watched[0].column), (deaths, dead)):
+    for found, whole in ((watch, watched[0].column), (deaths, dead)):
         # A formula such as H + C has no columns of its own, but figures show it by group too.
         parts = system.scope.formula(found.formula, found.key) if found else ca.SX(0)
-        if name and name[0] == " " and parts.shape == (len(system.groups), 1):
-            quantities |= {f"{name}[{group}]": parts[i] for i, group in enumerate(system.groups)}
+        if whole and whole[0] == " " and parts.shape == (len(system.groups), 1):
+            quantities |= {f"{whole}[{group}]": parts[i] for i, group in enumerate(system.groups)}
     return Watchlist(quantities | supplies | parameters, watched, dead, list(parameters))
 
 

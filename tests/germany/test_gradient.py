@@ -7,7 +7,7 @@ from support import SIR, solve
 
 from epimpc.control.controller import Controller, Memo
 from epimpc.control.problem import Belief
-from epimpc.control.solvers import gradient, ipopt, multiple_shooting, single_shooting
+from epimpc.control.solvers import gradient, ipopt, mixed, multiple_shooting, single_shooting
 from epimpc.control.solvers.solution import Status, try_plans
 from epimpc.model.system import System
 from epimpc.scenario.load import from_dict
@@ -74,6 +74,7 @@ CASES = {
         tank({"limits": [{"keep": "x <= 6", "soft": 3}], "robust": {"sets": SETS}}),
         [0.6] * 4,
     ),
+    "measures that end": (tank(CAP | {"until": 8}), [0.75] * 3),
     "equal bounds": (tank(CAP, controls={"u": [0, 2], "v": [1, 1]}), [0.5] * 4),
     "the last move": (
         tank({"minimize": None, "per_move": "(u - previous_u - 0.25)^2"}),
@@ -117,7 +118,7 @@ def test_a_chance_constraint_excuses_the_worst_members(descend):
     problem = problem_of(tank(CAP), belief)
     # From no measure at all every member is alike, which single shooting has to find out.
     found = descend(
-        problem, np.full((4, 2), [0, 0 if descend is single_shooting.descend else 0.01])
+        problem, np.full((4, 2), [0, 0 if descend is single_shooting.descend else 0.01], float)
     )
     assert found.status == Status.LOCAL
     assert problem.values(found.plan[:, 1:]) == pytest.approx(0.5 / 8, abs=2e-3)
@@ -194,3 +195,32 @@ def test_refining_holds_the_levels_and_never_does_worse():
         assert problem.values(found.plan[:, 1:]).ravel() == pytest.approx(
             [2 / 3, 0, 2 / 3, 2 / 3], abs=2e-3
         )
+
+
+def test_controls_are_spent_on_making_room_for_a_cheaper_level():
+    # Each open move adds 3 to x, and the 7 that u may take away in all allow three of them.
+    model = {
+        "states": {"x": {"rate": "gain - u"}, "spent": {"rate": "u"}},
+        "parameters": {"u": 0, "gain": 1},
+    }
+    policy = {"minimize": "level - 1", "limits": ["x <= 3.5", "spent <= 7"], "solver": "ga"}
+    problem = problem_of(tank(policy, model=model, levels={"open": {}, "shut": {"gain": 0}}))
+    start = try_plans(problem, np.array([[[0, 0], [1, 0], [1, 0], [1, 0.0]]]))
+    found = mixed.improve_together(problem, start, np.random.default_rng(0))
+    assert (start.cost, found.cost, found.breach) == (9, 3, 0)
+
+
+def test_a_control_that_hardly_matters_is_not_left_anywhere(monkeypatch):
+    monkeypatch.setattr(gradient, "_FEW_VALUES", 0)
+    policy = {"minimize": "(u - t / 6)^2 + 1e-9 * v", "limits": ["x <= 9"]}
+    assert max(solve(tank(policy, controls={"u": [0, 2], "v": [0, 1]})).policy["v"]) < 1e-6
+
+
+def test_safe_release_is_one_more_constraint():
+    policy = {"minimize": "(beta - 0.3)^2", "limits": ["I <= 1e5"], "safe_release": "terminal"}
+    policy |= {"every": 21, "loop": "open", "solver": "gradient"}
+    keys = {"days": 105, "initial": {"I": 1e4}, "controls": {"beta": [0, 0.3]}, "policy": policy}
+    results = solve(from_dict(SIR | keys | {"parameters": {"beta": 0.3, "gamma": 0.1}}))
+    assert results.status == "local" and results.series["I"].max() <= 1e5
+    # Without measures, I falls only once no more than a third are susceptible.
+    assert results.series["S"][-1] <= 1e6 / 3 * 1.01

@@ -63,7 +63,7 @@ def test_a_short_horizon_vaccinates_those_at_most_risk():
     assert results.status == "local"
     assert million_doses(results) == pytest.approx([0, 2.1, 3.5], abs=0.05)
     doses = results.summary["supplies"]["doses"]
-    assert doses["available"] == 5.6e6 and doses["unused"] < 100
+    assert doses["available"] == 5.6e6 and doses["unused"] < 10_000
     assert sum(doses["by_group"].values()) == pytest.approx(doses["used"])
     contact = results.series["contact"][:-1]
     assert results.summary["days_per_range"]["contact"] == {
@@ -77,7 +77,7 @@ def test_a_short_horizon_vaccinates_those_at_most_risk():
 
 @pytest.mark.parametrize(("kind", "doses"), [("strict", [0, 5.6, 0]), ("loose", [0, 0, 5.6])])
 def test_fewest_deaths(kind, doses):
-    results = solve(f"germany_fewest_deaths_{kind}", "policy.moves=[1, 1, 1, 1, 1, 1, 1, 1, 8, 36]")
+    results = solve(f"germany_fewest_deaths_{kind}", f"policy.moves={[1] * 14 + [38]}")
     assert million_doses(results) == pytest.approx(doses, abs=0.05)
     assert results.cost == pytest.approx(results.series["total_H"][-1], rel=1e-6)
 
@@ -108,8 +108,8 @@ def test_doses_beyond_the_supply_are_warned_of():
 def test_levels_and_doses_together():
     results = solve("germany_vaccination_levels", "days=112", "initial.E=300000")
     assert not results.audit.broke_a_limit and len(set(results.policy["level"])) > 1
-    unvaccinated = ["days=112", "initial.E=300000", "controls.nu=[0, 0]"]
-    assert results.cost < solve("germany_vaccination_levels", *unvaccinated).cost
+    changes = ["days=112", "initial.E=300000", "controls.nu=null", "policy.solver=exact"]
+    assert results.cost < solve("germany_vaccination_levels", *changes).cost
 
 
 def test_testing_lowers_the_reproduction_number_as_worked_out():

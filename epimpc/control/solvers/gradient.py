@@ -13,7 +13,7 @@ from epimpc.control.solvers import single_shooting
 from epimpc.control.solvers.single_shooting import better
 from epimpc.control.solvers.solution import Request, Solution, Status, obvious_plans, try_plans
 
-_FEW_VALUES, _SKETCH_VALUES = 110, 52
+_FEW_VALUES, _SKETCH_VALUES, _MOST_CUTS = 110, 52, 128
 # Finer near the bounds: a rate of vaccination may be a thousandth of its range.
 _NEAR_BOUND = np.geomspace(1e-4, 0.04, 8)
 _SHARES = np.concatenate([np.linspace(0, 1, 25), _NEAR_BOUND, 1 - _NEAR_BOUND])
@@ -21,10 +21,19 @@ _NOT_CONVERGED = "The gradient solver did not converge, so the best plan that it
 
 
 def solve(problem: Problem, request: Request) -> Solution:
+    found = _descended(problem, request)
+    return _trimmed(problem, found) if problem.controls > 1 or not _is_short(problem) else found
+
+
+def _is_short(problem: Problem) -> bool:
+    return problem.moves * problem.controls <= _FEW_VALUES
+
+
+def _descended(problem: Problem, request: Request) -> Solution:
     best = try_plans(problem, obvious_plans(problem, request))
     if not problem.controls:
         return replace(best, claim=Status.OPTIMAL)
-    is_short = problem.moves * problem.controls <= _FEW_VALUES
+    is_short = _is_short(problem)
     if request.last_plan is not None and is_short:
         best = better(best, single_shooting.descend(problem, request.last_plan))
         if best.status == Status.LOCAL:
@@ -44,11 +53,13 @@ def _by_ipopt(problem: Problem, start: Solution) -> Solution:
     from epimpc.control.solvers import multiple_shooting
 
     free = None
-    if problem.moves * problem.controls > _FEW_VALUES:
-        start = start.or_better(single_shooting.sketch(problem, start.plan, _SKETCH_VALUES))
     if start.breach:
-        start, free = single_shooting.least_breach(problem, start.plan)
-    found = multiple_shooting.descend(problem, start.plan, free if start.breach else None)
+        start, unspent = single_shooting.least_breach(problem, start.plan)
+        free = unspent if start.breach else None
+    if not _is_short(problem):
+        rough = single_shooting.sketch(problem, start.plan, _SKETCH_VALUES, free=free)
+        start = better(start, rough)
+    found = multiple_shooting.descend(problem, start.plan, free)
     best = better(start, found) if found else start
     if found and best.claim == Status.LOCAL:
         return best
@@ -56,6 +67,25 @@ def _by_ipopt(problem: Problem, start: Solution) -> Solution:
     is_near = found and found.breach < start.breach + 1e-2 and found.cost < start.cost
     return better(
         best, single_shooting.descend(problem, (found if found and is_near else best).plan)
+    )
+
+
+def _trimmed(problem: Problem, found: Solution) -> Solution:
+    """With each control at a bound from some move on, if that is better.
+
+    Doses after the last wave change the cost by less than any tolerance, so a solver leaves them
+    anywhere, and they would be reported as used.
+    """
+    best = found
+    firsts = np.unique(np.linspace(0, problem.moves - 1, _MOST_CUTS).astype(int))
+    is_later = np.tile(np.arange(problem.moves) >= firsts[:, None], (2, 1))
+    bound = np.repeat([0, 1], len(firsts))[:, None]
+    for column in range(1, 1 + problem.controls):
+        plans = np.repeat(best.plan[None], len(bound), axis=0)
+        plans[:, :, column] = np.where(is_later, bound, plans[:, :, column])
+        best = best.or_better(try_plans(problem, plans))
+    return (
+        replace(best, claim=found.claim, note=found.note) if best.breach == found.breach else best
     )
 
 

@@ -18,7 +18,7 @@ class Pattern:
         self.sparsity = ca.Sparsity(*shape, starts.tolist(), (places % shape[0]).tolist())
 
     def filled(self, entries: Floats) -> Floats:
-        return np.bincount(self._at, entries, self.sparsity.nnz())
+        return np.bincount(self._at, entries, self.sparsity.nnz()).astype(float)
 
 
 class SparseProgram(Protocol):

@@ -73,8 +73,9 @@ class _Program:
     ) -> None:
         self._stretches = stretches
         cost, excess = (part[..., 0] for part in checks.measure(plan[None]))
-        self.start, self.bounds = np.zeros(0), (np.zeros(0), np.zeros(0))
-        self.row_bounds = (np.zeros(0), np.zeros(0))
+        self.start: Floats = np.zeros(0)
+        self.bounds: tuple[Floats, Floats] = (self.start, self.start)
+        self.row_bounds: tuple[Floats, Floats] = self.bounds
         self._linear: list[tuple[Ints, Ints, Floats]] = []
 
         # Nearly empty compartments would block every step if they were bounded at zero.
@@ -105,9 +106,11 @@ class _Program:
         squares = (self._square_rows, self._slacks.ravel())
         of_stretches = (self._row[:, :, rows][self._used], self._taken[:, :, columns][self._used])
         rows, columns = map(np.concatenate, zip(of_stretches, self._terms, squares, strict=False))
-        self.slope_places = (rows, columns)
+        self.slope_places: tuple[Ints, Ints] = (rows, columns)
         first, second = (np.append(self._taken[:, :, at], self._slacks) for at in stretches.pairs)
-        self.curvature_places = (first, second) if len(first) <= _MOST_CURVATURES else None
+        self.curvature_places: tuple[Ints, Ints] | None = (
+            (first, second) if len(first) <= _MOST_CURVATURES else None
+        )
 
     def _unknowns(self, start: Floats, low: Floats | float, high: Floats | float) -> Ints:
         places = len(self.start) + np.arange(start.size).reshape(start.shape)
@@ -161,7 +164,7 @@ class _Program:
         return np.bincount(
             np.concatenate([self._row.ravel(), rows, self._square_rows]),
             np.concatenate([given.ravel(), factors * z[unknowns], squares]),
-        )
+        ).astype(float)
 
     def slopes(self, z: Floats) -> Floats:
         given = self._slope_factors * self._stretches.slopes(z[self._taken])[self._used]

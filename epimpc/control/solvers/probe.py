@@ -86,7 +86,7 @@ class Probe:
                 curved[:-1] |= ca.which_depends(stage, given, 2, False)
         for _ in range(size.bit_length()):
             reach = np.minimum(reach @ reach, 1)
-        curved[:-1] |= reach[:states][curved[:states]].any(axis=0)[:-1]
+        curved[:-1] |= reach[:states, :-1][curved[:states]].any(axis=0)
         return reach > 0, curved
 
 

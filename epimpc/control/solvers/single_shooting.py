@@ -16,16 +16,14 @@ from epimpc.control.problem import Problem, worst
 from epimpc.control.solvers.probe import Checks, ceilings
 from epimpc.control.solvers.solution import Solution, Status, best_of
 
-_STEP, _MARGIN, _TOLERANCE = 1e-6, 1e-7, 1e-7
-_ROUGH_TOLERANCE, _ROUGH_ITERATIONS = 1e-4, 60
-# SLSQP has one tolerance for cost and constraints, and these must end well within the margin.
-_STRICTER = 30
+_STEP, _MARGIN, _TOLERANCE = 1e-6, 1e-7, 1e-9
+_ROUGH_TOLERANCE, _ROUGH_MARGIN = 1e-4, 2e-4
 _ROUNDS, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 4, 10, 400
 # Iterations times checks times values squared: some seconds of SLSQP's dense algebra.
 _MOST_WORK = 2e9
 # With more members, each check is that of the worst member, and the cost is taken whole.
 _FEW_MEMBERS = 6
-_HUGE, _NO_SLOPE = 1e12, 1e-7
+_HUGE, _NO_SLOPE, _BEND_STEP = 1e12, 1e-7, 1e-3
 
 
 def refine(problem: Problem, start: Solution) -> Solution:
@@ -54,12 +52,27 @@ def descend(problem: Problem, plan: Floats) -> Solution:
     return better(found, _least_cost(_Shots(checks, found.plan, free), may_stay_broken=True))
 
 
-def sketch(problem: Problem, plan: Floats, values: int) -> Solution:
+def sketch(
+    problem: Problem, plan: Floats, values: int, iterations: int = 60, free: Bools | None = None
+) -> Solution:
     """A rough plan, with its moves held in runs so that it has about so many `values`."""
-    together = -(-problem.moves * problem.controls // values)
-    shots = _Shots(Checks(problem), plan, _movable(problem), together)
-    path = _Program(shots, False).solve(_ROUGH_TOLERANCE, _ROUGH_ITERATIONS)[0]
-    return shots.best(_with_way_back(path))
+    plans = rough_path(Checks(problem), plan, values, iterations, free)
+    return best_of(plans, problem.evaluate(plans))
+
+
+def rough_path(
+    checks: Checks, plan: Floats, values: int, iterations: int, free: Bools | None = None
+) -> Floats:
+    """Rough plans, step by step, that lower the cost as `checks` measures it.
+
+    With `free`, the other values are held, and what `plan` breaks may stay broken.
+    """
+    together = -(-checks.problem.moves * checks.problem.controls // values)
+    shots = _Shots(checks, plan, _movable(checks.problem) if free is None else free, together)
+    if not len(shots.start):
+        return plan[None]
+    path = _Program(shots, free is not None, _ROUGH_MARGIN).solve(_ROUGH_TOLERANCE, iterations)[0]
+    return shots.plans(_with_way_back(path))
 
 
 def least_breach(problem: Problem, plan: Floats) -> tuple[Solution, Bools]:
@@ -148,7 +161,7 @@ class _Program:
     member and, where the worst member counts, a cost that none of them exceeds.
     """
 
-    def __init__(self, shots: _Shots, may_stay_broken: bool) -> None:
+    def __init__(self, shots: _Shots, may_stay_broken: bool, margin: float = _MARGIN) -> None:
         self.shots, self.checks, belief = shots, shots.checks, shots.problem.belief
         self._is_whole = shots.has_end or belief.members > _FEW_MEMBERS
         self._is_whole |= belief.members > 1 and belief.cost is not worst and self._is_uneven()
@@ -162,14 +175,17 @@ class _Program:
         rows, slopes = self._cached[1:]
 
         hard = rows[self._costs :][: self._hard]
-        self._ceiling = _logarithmic(ceilings(hard, _MARGIN))[0]
+        self._ceiling = _logarithmic(ceilings(hard, margin))[0]
         self._is_stuck = (hard > ROUNDING) & may_stay_broken
         self.start = np.concatenate([shots.start, slack.ravel(), np.zeros(int(self._has_top))])
         self.bounds = [(0.0, 1.0)] * self._moves
         self.bounds += [(low, np.inf) for low in self.checks.least_slack.ravel()[: self._slacks]]
         self.bounds += [(-np.inf, np.inf)] * self._has_top
         # SLSQP starts from a unit Hessian, so the cost and the slacks are scaled to suit it.
-        self.scale = self.scale_at(self.start)
+        self._size_at_start = self._size_at(self.start)
+        self.scale = float(
+            np.clip(self._curvature(), self._size_at_start, 30 * self._size_at_start)
+        )
         self._unit = np.ones(len(self.start))
         if self._slacks:
             weights = np.repeat(self.checks.weights, self._costs)
@@ -223,7 +239,17 @@ class _Program:
             slopes[i % self._costs, self._moves + i] = 2 * weight * slack
         return cost, slopes
 
-    def scale_at(self, z: Floats) -> float:
+    def _curvature(self) -> float:
+        """The cost's typical second derivative. As its scale, it saves two thirds of the steps."""
+        middle = self.shots.start.clip(_BEND_STEP, 1 - _BEND_STEP)
+        steps = _BEND_STEP * np.eye(len(middle))
+        plans = self.shots.plans(middle + np.vstack([0 * middle, steps, -steps]))
+        with np.errstate(all="ignore"):
+            cost = self.checks.measure(plans)[0].mean(axis=0)
+            bends = (cost[1:] - cost[0]).reshape(2, -1).sum(axis=0) / _BEND_STEP**2
+        return float(np.median(np.nan_to_num(bends, posinf=0)))
+
+    def _size_at(self, z: Floats) -> float:
         cost, slopes = self._member_costs(z)
         steepest = np.abs(slopes[:, : self._moves]).max(initial=0)
         return float(max(steepest, 0.1 * np.abs(cost).max() / len(z))) or 1.0
@@ -260,13 +286,14 @@ class _Program:
         self, tolerance: float = _TOLERANCE, most: int = _MOST_ITERATIONS
     ) -> tuple[Floats, bool]:
         """The moves at each iteration, and whether SLSQP converged at this scale."""
-        unit, path, last = self._unit, [self.start], {}
+        unit, path = self._unit, [self.start]
+        last: dict[bytes, tuple[Floats, Floats]] = {}
 
         def room(y: Floats, part: int) -> Floats:
             if (key := y.tobytes()) not in last:
                 last.clear()
                 value, slopes = self.room(y * unit)
-                last[key] = (_STRICTER * value, slopes * (_STRICTER * unit))
+                last[key] = (value, slopes * unit)
             return last[key][part]
 
         def cost(y: Floats) -> tuple[float, Floats]:
@@ -289,7 +316,7 @@ class _Program:
         path.append(np.nan_to_num(result.x * unit))
         self.ran_out = result.nit >= iterations
         # From far away the cost was scaled down so much that any step looks like convergence.
-        converged = result.success and self.scale_at(path[-1]) > self.scale / 30
+        converged = result.success and self._size_at(path[-1]) > self._size_at_start / 30
         return np.array(path)[:, : self._moves], converged
 
 
