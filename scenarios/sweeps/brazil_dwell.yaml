@@ -3,4 +3,4 @@ description: The dwell times are those of Morato, Bastos, Cajueiro and Normey-Ri
 scenario: ../brazil_onoff.yaml
 vary:
   policy.rules.min_days: [2, 5, 7, 10, 14, 20, 25, 30, 40, 60]
-show: [level_changes, days_of_measures, peak, deaths]
+show: [deaths, days_of_measures, level_changes]
