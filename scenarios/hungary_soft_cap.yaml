@@ -10,4 +10,4 @@ policy:
   every: 7
   until: 200
   loop: open
-  # The default GA, since a gradient alone settles on delaying the epidemic past the last day.
+  solver: gradient

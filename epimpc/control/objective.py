@@ -163,6 +163,10 @@ def _efforts(system: System) -> dict[str, ca.SX]:
     continuous = sum(shares, ca.SX(0)) / max(len(shares), 1)
     stepped = (level - 1) / max(len(measures.levels) - 1, 1)
     strictness = (stepped + continuous) / (2 if shares else 1) if by_levels else continuous
+    if own := system.model.terms.get("strictness"):
+        # The model knows which controls restrict people: a rate of vaccination does not.
+        strictness = system.scope.number(own, ("model", "terms", "strictness"))
+        continuous = ca.SX(0) if by_levels else strictness
     has_costs = by_levels and measures.has_costs
     return {
         "strictness": strictness,

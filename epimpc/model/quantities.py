@@ -31,6 +31,15 @@ def role(system: System, name: str) -> Role | None:
         if name == "capacity" and getattr(holder, "watch", None) not in (None, system.model.watch):
             # The model's capacity is for the model's own quantity, not for another.
             holders[-1] = (("model",), None)
+    return _the_dead(system) if name == "deaths" else None
+
+
+def _the_dead(system: System) -> Role | None:
+    """A compartment that is named for them and that nobody leaves."""
+    sources = {flow.source for flow in system.flows}
+    for name in system.model.compartments[1:]:
+        if name.lower() in ("d", "dead", "deaths") and sources.isdisjoint(system.rows[name]):
+            return Role(name, ("model",), system.scope.total(name, ("model",)))
     return None
 
 

@@ -110,7 +110,7 @@ def _peak(results: Results, watched: Watched) -> str:
         return f"{text}, against a {'floor' if watched.is_floor else 'limit'} of {number(limit)}"
     if ratio >= 2:
         return f"{text}, {ratio:,.1f} times the capacity of {number(limit)}"
-    digits = 1 if 1e-6 < abs(ratio - 1) < 0.01 else 0
+    digits = 1 if 5e-4 < abs(ratio - 1) < 0.01 else 0
     return f"{text}, {ratio * 100:.{digits}f} % of the capacity of {number(limit)}"
 
 

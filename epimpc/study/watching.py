@@ -6,6 +6,7 @@ import casadi as ca
 
 from epimpc.control.limits import Bound
 from epimpc.errors import quote, suggest
+from epimpc.model.formula import NAME
 from epimpc.model.quantities import by_column, outputs, role
 from epimpc.model.system import System
 from epimpc.report.results import Watched
@@ -15,7 +16,7 @@ from epimpc.report.results import Watched
 class Watchlist:
     quantities: dict[str, ca.SX]
     watched: list[Watched]
-    """With no quantity to watch, every compartment that people pass through."""
+    """With no quantity to watch: the compartments in the cost, or else all that people pass through."""
     deaths: str | None
     parameters: list[str]
 
@@ -60,7 +61,8 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
     if not watched and watch:
         watched.append(Watched(*follow(watch.formula, watch.value)))
     if not watched:
-        watched = [Watched(labels.get(name, name), name) for name in _passed_through(system)]
+        names = _in_the_cost(system) or _passed_through(system)
+        watched = [Watched(labels.get(name, name), name) for name in names]
 
     quantities |= {control.name: control.value for control in measures.controls}
     parameters: dict[str, ca.SX] = {}
@@ -99,6 +101,13 @@ def _check_ranges(system: System) -> None:
             raise system.scenario.error(key, f"unknown name {quote(name)}", hint)
         if len(set(ranges.values())) < len(ranges):
             raise system.scenario.error(key, "two ranges start at the same value")
+
+
+def _in_the_cost(system: System) -> list[str]:
+    """Of the compartments that people pass through, those that the policy's cost looks at."""
+    policy = system.scenario.policy
+    used = NAME.findall(policy.minimize or "") if policy else []
+    return [name for name in _passed_through(system) if name in used]
 
 
 def _passed_through(system: System) -> list[str]:

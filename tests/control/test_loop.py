@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import sir, solve
+from support import EXAMPLES, sir, solve
 
 from epimpc.errors import InputError
 
@@ -188,3 +188,9 @@ def test_named_objectives_work_on_any_model(objective, keys):
 def test_a_policy_that_makes_no_sense_is_refused(policy, message):
     with pytest.raises(InputError, match=message):
         solve(sir(levels=LEVELS, policy=policy))
+
+
+def test_with_no_roles_the_summary_follows_the_cost_and_the_dead():
+    results = solve(EXAMPLES / "belgium_plan.yaml", "days=28")
+    assert [watched["label"] for watched in results.summary["watched"]] == ["C"]
+    assert results.summary["deaths"] == pytest.approx(results.series["D"][-1])

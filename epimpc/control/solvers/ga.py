@@ -70,6 +70,10 @@ def solve(problem: Problem, request: Request) -> Solution:
         if nearby.beats(best):
             best = exact.prove(problem, nearby, *budget) if proves else nearby
             best = _polished(problem, best, numbers) if problem.controls else best
+        if problem.controls:
+            from epimpc.control.solvers.mixed import improve_together
+
+            best = replace(improve_together(problem, best, numbers), claim=Status.FEASIBLE)
     return best
 
 

@@ -10,8 +10,16 @@ import numpy as np
 
 from epimpc.control.problem import Problem
 from epimpc.control.solvers import single_shooting
+from epimpc.control.solvers.beam import beam_search
 from epimpc.control.solvers.single_shooting import better
-from epimpc.control.solvers.solution import Request, Solution, Status, obvious_plans, try_plans
+from epimpc.control.solvers.solution import (
+    Effort,
+    Request,
+    Solution,
+    Status,
+    obvious_plans,
+    try_plans,
+)
 
 _FEW_VALUES, _SKETCH_VALUES, _MOST_CUTS = 110, 52, 128
 # Finer near the bounds: a rate of vaccination may be a thousandth of its range.
@@ -43,6 +51,11 @@ def _descended(problem: Problem, request: Request) -> Solution:
         return best
     if is_short:
         best = better(best, single_shooting.descend(problem, best.plan))
+    if is_short and request.effort is Effort.FULL:
+        # From a constant plan, a descent can settle on only putting the wave off past the horizon.
+        other = beam_search(problem, best, request.search.beam)
+        if other.beats(best):
+            best = better(other, single_shooting.descend(problem, other.plan))
     # After that, IPOPT would only find, slowly, that a plan of least breach has no better.
     if best.status == Status.FEASIBLE or not is_short:
         best = _by_ipopt(problem, best)
