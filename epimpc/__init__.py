@@ -13,6 +13,8 @@ _PUBLIC = {
     "sweep": "epimpc.study.sweep",
     "compare": "epimpc.study.compare",
     "pareto": "epimpc.study.pareto",
+    "advise": "epimpc.study.advise",
+    "backtest": "epimpc.study.backtest",
     "load": "epimpc.scenario.load",
     "InputError": "epimpc.errors",
 }

@@ -16,8 +16,8 @@ from deap import base, tools
 from epimpc import progress
 from epimpc.arrays import Floats, Ints
 from epimpc.control.problem import Problem
-from epimpc.control.solvers.ga import _mutate as mutate
-from epimpc.control.solvers.ga import _seeded as seeded
+from epimpc.control.solvers.ga import mutate as mutate
+from epimpc.control.solvers.ga import seeded as seeded
 from epimpc.control.solvers.solution import sample_moves
 
 Scorer = Callable[[Floats], tuple[Floats, Floats]]

@@ -16,7 +16,7 @@ from epimpc.report.results import Watched
 class Watchlist:
     quantities: dict[str, ca.SX]
     watched: list[Watched]
-    """With no quantity to watch: the compartments in the cost, or else all that people pass through."""
+    """With nothing to watch: the compartments in the cost, or else those people pass through."""
     deaths: str | None
     parameters: list[str]
 

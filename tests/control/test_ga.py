@@ -46,7 +46,7 @@ def test_evolution_improves_on_constant_plans():
     problem = controller.problem(0, belief, controller.schedule, Memo(), 1)
     search = controller.policy.search
     first = obvious_plans(problem, Request(search, False, 0))
-    with ga._seeded(0):
+    with ga.seeded(0):
         evolved = ga._evolve(problem, first, search, np.random.default_rng(0))
     assert evolved.cost < 0.5 * try_plans(problem, first).cost
 

@@ -56,7 +56,7 @@ def solve(problem: Problem, request: Request) -> Solution:
         search = search.model_copy(update={"generations": min(search.generations, 2)})
     else:
         best = improve_levels(problem, beam_search(problem, best, search.beam), numbers)
-    with _seeded(request.seed):
+    with seeded(request.seed):
         evolved = _evolve(problem, np.concatenate([best.plan[None], first]), search, numbers)
     if is_quick or evolved.beats(best):
         best = improve_levels(problem, evolved, numbers, 1 if is_quick else None)
@@ -87,7 +87,7 @@ def _polished(problem: Problem, best: Solution, numbers: np.random.Generator) ->
 
 
 @contextmanager
-def _seeded(seed: int) -> Iterator[None]:
+def seeded(seed: int) -> Iterator[None]:
     """DEAP draws from the global generator, which belongs to the caller."""
     state = random.getstate()
     random.seed(seed)
@@ -118,7 +118,7 @@ def _evolve(
                 tools.cxTwoPoint(one, other)
         for child, parent in zip(children, parents, strict=True):
             if random.random() < _MUTATION or child == parent:
-                _mutate(child, problem)
+                mutate(child, problem)
         elite = tools.selBest(population, _ELITE)
         population = elite + _judged(problem, np.reshape(children, (-1, *shape)))
         leader = champion()
@@ -138,7 +138,7 @@ def _judged(problem: Problem, plans: Floats) -> list[Individual]:
     return individuals
 
 
-def _mutate(genes: list[float], problem: Problem) -> None:
+def mutate(genes: list[float], problem: Problem) -> None:
     """Change one decision over a run of moves, most often a short one."""
     width = 1 + problem.controls
     column = random.randrange(0 if problem.levels > 1 or width == 1 else 1, width)
