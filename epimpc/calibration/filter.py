@@ -208,7 +208,7 @@ class Filter:
 
     def _replace_lost(self) -> None:
         """Members whose run is not finite become copies of others."""
-        for bank, is_sound in enumerate(np.isfinite(self.x).all(axis=0)):
+        for bank, is_sound in enumerate(np.isfinite(self.x.sum(axis=0))):
             if not is_sound.any():
                 scenario = self._system.scenario
                 message = f"no estimate of the state is finite on {scenario.date_of(self.day)}"

@@ -190,7 +190,7 @@ class _Density:
 def sample(fit: StageFit, settings: Estimation, random: np.random.Generator) -> Posterior:
     """Sample until the second half of the chains has converged, or the steps are spent."""
     density, problem = _Density(fit), fit.problem
-    unknowns = [problem.space[row] for row in density.free]
+    unknowns = [problem.space[row] for row in density.free.tolist()]
     names = [each.name for each in unknowns]
     names += [f"dispersion_{problem.observed[i].name}" for i in density.dispersed]
     walkers = max(settings.walkers, _WALKERS_EACH * len(names))
@@ -241,5 +241,5 @@ def diagnose(chain: Floats) -> tuple[Floats, Floats]:
     # A walker that has never moved has no autocorrelation to measure.
     times = np.where(np.isfinite(times), times.clip(1), len(chain))
     # Walkers that have not met are worth little more than a draw each, however fast they move.
-    apart = walkers / (1 - r_hat**-2.0).clip(1e-12)
+    apart = 2 * walkers / (1 - r_hat**-2.0).clip(1e-12)
     return r_hat, np.minimum(len(chain) * walkers / times, apart)

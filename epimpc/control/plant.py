@@ -5,7 +5,7 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.control.robust import with_set
 from epimpc.engine.batch import Segments
-from epimpc.engine.chain import Chain
+from epimpc.engine.chain import chain_of
 from epimpc.engine.simulator import Simulator
 from epimpc.model.compliance import with_compliance
 from epimpc.model.reporting import Report, Reporter
@@ -49,7 +49,7 @@ class Plant:
         self._states: list[Floats] = []
         spec = scenario.plant or PlantSpec()
         moves, counts = np.random.default_rng([scenario.seed, number, *b"world"]).spawn(2)
-        self._chain = (Chain(system), moves) if spec.random else None
+        self._chain = (chain_of(system), moves) if spec.random else None
         self._reporter = Reporter(system, counts) if spec.observe else None
 
     @property

@@ -5,6 +5,8 @@ chances are the integrator's own transfers over the people at risk. The textbook
 would slow the epidemic by half a step at each stage, and so be another model.
 """
 
+from functools import lru_cache
+
 import casadi as ca
 import numpy as np
 
@@ -13,7 +15,9 @@ from epimpc.model import integrators
 from epimpc.model.faults import fault_error
 from epimpc.model.system import System
 
-_FEWEST_STEPS, _FEWEST_PEOPLE = 4, 10
+_FEWEST_STEPS, _MOST_STEPS, _FEWEST_PEOPLE = 4, 64, 10
+# The share of a small compartment that may come or go in one step.
+_SMALL, _TURNOVER = 20, 0.05
 
 
 class Chain:
@@ -41,6 +45,10 @@ class Chain:
             for row in (None, *system.people)
             if (exits := [i for i, flow in enumerate(flows) if flow.source == row])
         ]
+        sources = {flow.source for flow in flows}
+        self._touches = np.array(
+            [[r in sources and r in (f.source, f.target) for f in flows] for r in system.people]
+        )
         self._counted: dict[int | None, list[int]] = {}
         for name in system.counters:
             kind, compartment = name.split("_", 1)
@@ -62,16 +70,25 @@ class Chain:
         self, x: Floats, p: Floats, inputs: Floats, day: int, steps: int, luck: np.random.Generator
     ) -> list[Floats]:
         """The state at the end of each day of `inputs`, of which the first is `day`."""
-        steps = 1 if self._is_euler else max(steps, _FEWEST_STEPS)
-        states = []
+        fewest, states = max(steps, _FEWEST_STEPS), []
         for today, u in enumerate(inputs.T, day):
-            given = np.concatenate([x, p[:, 0], u, [today, 1 / steps]])
+            given = np.concatenate([x, p[:, 0], u, [today, 1 / fewest]])
+            steps = 1 if self._is_euler else self._steps(x, self._step(given)[len(x) :], fewest)
+            given[-1] = 1 / steps
             for step in range(steps):
                 given[-2] = today + step / steps
                 given[: len(x)] = self._moved(given[: len(x)], self._step(given), today, luck)
             given[-2] = today + 1
             states.append(x := self._midnight(given))
         return states
+
+    def _steps(self, x: Floats, means: Floats, fewest: int) -> int:
+        """More while a compartment is small. Its mean is right with any step, but its chance of
+        dying out rests on the order of single events.
+        """
+        people = x[: len(self._touches)]
+        shares = np.nan_to_num(self._touches @ means) / people.clip(1) * (people < _SMALL)
+        return max(fewest, int(min(fewest * shares.max() / _TURNOVER, _MOST_STEPS)))
 
     def _moved(self, x: Floats, after: Floats, day: int, luck: np.random.Generator) -> Floats:
         """Compartments take turns, so those who have just come in may also go on."""
@@ -119,3 +136,9 @@ class _Call:
         self._in[:] = values
         self._evaluate()
         return self._out.copy()
+
+
+@lru_cache(maxsize=1)
+def chain_of(system: System) -> Chain:
+    """Built once for all the worlds of a run."""
+    return Chain(system)

@@ -1,6 +1,7 @@
 """The figure of advice: the data, the fit, and the forecast's fan under the plan."""
 
 from dataclasses import replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -88,10 +89,10 @@ def _series(axes: Axes, advice: Advice, index: int, days: Floats, first: int) ->
         days[shown.days], shown.values, "o", color="black", ms=2.8, mew=0, zorder=4, label="data"
     )
     kept = fitted.observed.days >= first
-    style = {"color": GREY, "linestyle": ":", "linewidth": 1.3}
+    style: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.3}
     axes.plot(
         days[fitted.observed.days[kept]], fitted.fitted[kept], label="fit without drift", **style
-    )  # type: ignore[arg-type]
+    )
     span, delay = int(series.spans[-1]), series.spec.delay
     at = np.arange(max(first, delay + span - 1), len(days) + min(delay, 0))
     daily = replace(series, days=at, spans=np.full(len(at), span), values=np.zeros(len(at)))

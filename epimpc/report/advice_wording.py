@@ -17,7 +17,7 @@ _STATUS = {
     "optimal": "proved best of all allowed plans, on the draws planned on",
     "local": "a gradient solver converged, so no small change is better",
     "feasible": "the best plan found, with no proof that it is the best",
-    "infeasible": "no plan found keeps the limits with the chance asked for; this breaks them least",
+    "infeasible": "no plan found keeps the limits at the risk allowed; this breaks them least",
 }
 
 
@@ -114,7 +114,9 @@ def _first_move(advice: Advice) -> str:
     text = _move(advice, level, advice.decisions[0].controls)
     if level is None:
         return text
-    return f"{'level' if not kept else 'stay at level' if kept[0] == level else 'move to level'} {text}"
+    if kept is None:
+        return f"level {text}"
+    return f"{'stay at' if kept[0] == level else 'move to'} level {text}"
 
 
 def _move(advice: Advice, level: str | None, controls: Floats) -> str:

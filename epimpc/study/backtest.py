@@ -46,7 +46,7 @@ def backtest(
     seed: int | None = None,
     save: bool = True,
 ) -> Backtest:
-    """What `epimpc backtest` does: a forecast `every` so many days, for each of the days `ahead`."""
+    """What `epimpc backtest` does: forecast `every` so many days, for each of the days `ahead`."""
     scenario = file if isinstance(file, Scenario) else load(file, set, seed)
     known.require_calibration(scenario, "a backtest")
     for option, numbers in (("--every", [every]), ("--ahead", ahead)):

@@ -6,7 +6,7 @@ from epimpc.control.controller import Controller
 from epimpc.control.plant import world_of
 from epimpc.control.release import Release
 from epimpc.control.robust import belief_of
-from epimpc.engine.chain import Chain
+from epimpc.engine.chain import chain_of
 from epimpc.model.draws import is_uncertain
 from epimpc.model.faults import check_initial
 from epimpc.model.reporting import channels_of
@@ -40,7 +40,7 @@ def set_up(scenario: Scenario, is_fitted: bool = False) -> Setup:
     named_infections(system)
     channels_of(system)
     if scenario.plant and scenario.plant.random:
-        Chain(world)
+        chain_of(world)
     controller = judge = None
     warnings = [*scenario.source.warnings, *_warnings(world, is_fitted)]
     if scenario.policy:

@@ -45,7 +45,8 @@ class Outlook:
         scenario, self._risk = plain.scenario, controller.policy.risk
         self._settings = settings = scenario.estimation or Estimation()
         self._draws, self._tracker = draws_to_plan_on(scenario), None
-        self.controller, self.warnings = controller, []
+        self.controller = controller
+        self.warnings: list[str] = []
         self._p = plain.slots.nominal
         if plans_on_draws(scenario):
             # The bands have the unnamed stream, so they too are of draws that no solver has seen.

@@ -32,7 +32,8 @@ class Worlds:
     def __init__(self, setup: Setup, simulator: Simulator, drawer: Drawer = as_written) -> None:
         self._setup, self._simulator, world = setup, simulator, setup.world
         self._spec = world.scenario.plant or PlantSpec()
-        self._p, self._warnings = world.slots.nominal, []
+        self._p = world.slots.nominal
+        self._warnings: list[str] = []
         if self._spec.worlds:
             self._p, self._warnings = drawer(world, self._spec.worlds, "worlds")
         self._outlook = Outlook(setup.controller, drawer) if setup.controller else None
@@ -96,7 +97,7 @@ class Worlds:
         }
         for i, name in enumerate(world.measures.levels):
             row[f"days_per_level.{name}"] = int((levels == i).sum())
-        for i in np.flatnonzero(np.ptp(self._p, axis=1)):
+        for i in np.flatnonzero(np.ptp(self._p, axis=1)).tolist():
             row[f"drawn.{list(world.slots)[i].name}"] = float(life.p[i, 0])
         return dict(row), series[watched.column]
 
