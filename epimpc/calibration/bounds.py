@@ -105,6 +105,8 @@ def _valid(scenario: Scenario, key: Key) -> tuple[float, float]:
 def _end(text: str, unknown: Unknown, scenario: Scenario) -> float:
     if unknown.is_date:
         return scenario.day_of(to_when(text))
+    if text.lower().lstrip("+-.") in ("inf", "infinity"):
+        raise Invalid("a bound must be finite", "The search draws its starts between the bounds.")
     tree = parse(text)
     if names := tree.names():
         hint = "A bound is a number, such as 0.5 or 1/14, or the name of a value fitted above it."

@@ -26,12 +26,13 @@ def doubts(
 ) -> list[str]:
     values = problem.space.values(optimum.point)
     found = [
-        f"poor fit: {each.observed.name} is off by {each.share_of_peak * 100:.0f} % of its peak "
+        f"poor fit: {each.observed.name} is off by {error_of(each)} "
         "(RMSE). Look at fit.png before you use the estimates: the model, its measures or the "
         "bounds may not suit the data"
         for each in series
         if is_poor(each)
     ]
+    found += [warning for each in series for warning in _head_start(each)]
     found += _on_bounds(problem, optimum.point[:, 0], values[:, 0])
     found += _undetermined(problem, values[:, 0], spread)
     if optimum.agreeing == 1:
@@ -49,8 +50,37 @@ def is_poor(fit: SeriesFit) -> bool:
     is_systematic = carry_over(fit.errors) > 0.4
     is_no_better_than_flat = fit.rmse > 0.95 * values.std()
     if is_systematic:
-        return share > POOR or (is_no_better_than_flat and share > POOR / 3)
+        misses_the_change = fit.rmse > max(POOR * float(np.ptp(values)), 1) and _is_monotone(values)
+        return share > POOR or (is_no_better_than_flat and share > POOR / 3) or misses_the_change
     return share > 2 * POOR
+
+
+def error_of(fit: SeriesFit) -> str:
+    """The RMSE in words. The peak flatters a running total that was high from the start."""
+    change = np.ptp(fit.observed.values)
+    if fit.share_of_peak < POOR and change > 0 and _is_monotone(fit.observed.values):
+        return f"{fit.rmse / change * 100:.0f} % of its rise"
+    return f"{fit.share_of_peak * 100:.0f} % of its peak"
+
+
+def _is_monotone(values: Floats) -> bool:
+    """But for small revisions."""
+    return bool((np.maximum.accumulate(values) - values).max() <= 0.1 * np.ptp(values))
+
+
+def _head_start(fit: SeriesFit) -> list[str]:
+    """The data begin well above zero, where the model has nobody."""
+    name, days, values = fit.observed.name, fit.observed.model_days, fit.observed.values
+    if len(days) < 2 or fit.daily[0] != 0 or fit.observed.is_summed or days[0] > days[1] - days[0]:
+        return []
+    at_start = values[0] - days[0] * (values[1] - values[0]) / (days[1] - days[0])
+    if at_start < max(POOR / 2 * fit.observed.peak, 5) or fit.fitted[0] > values[0] / 2:
+        return []
+    return [
+        f"{name} is about {at_start:,.0f} at the start, where {fit.observed.spec.formula} is 0, "
+        "which distorts the estimates. Give or fit that initial value, start earlier, or for a "
+        f'running total observe "{name} - {at_start:.0f}"'
+    ]
 
 
 def _on_bounds(problem: Problem, point: Floats, values: Floats) -> list[str]:

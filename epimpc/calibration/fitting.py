@@ -15,6 +15,7 @@ from epimpc.calibration.posing import Earlier, Posed, observing, pose, window
 from epimpc.calibration.search import search, survey
 from epimpc.calibration.stage import Stage, stages_of
 from epimpc.data.load import load_series
+from epimpc.data.naming import NoColumn
 from epimpc.data.series import Series
 from epimpc.errors import InputError
 from epimpc.scenario.load import amend
@@ -60,6 +61,9 @@ def data_of(scenario: Scenario, last: date | None = None) -> Series:
                 # Not about the table's content, so asking for other columns cannot help.
                 error.place = scenario.source.place(("calibration", "data"))
                 break
+    named = {*scenario.model.compartments, *scenario.model.define}
+    if isinstance(errors[0], NoColumn) and errors[0].column in named:
+        errors[0].hint += '\nUnder "observe" the column comes first, as in {cases: I}.'
     raise errors[0]
 
 
@@ -95,7 +99,10 @@ def fit_stage(
     optimum = search(problem, nudges, random)
     if optimum is None:
         message = "no values within the bounds give a sound run: all go negative or are not finite"
-        hint = "Run the scenario without its calibration to see where, and check the bounds."
+        hint = (
+            "Run the scenario without its calibration to see where, and check the bounds. If an "
+            'observed formula is 0 / 0 at the start, set a later "from".'
+        )
         raise stage.error(("fit",), message, hint)
     fit = StageFit(problem, optimum, [], [], posed.from_data)
     spread = spread_of(problem, optimum.point, nudges)

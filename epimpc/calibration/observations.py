@@ -10,6 +10,7 @@ import numpy as np
 
 from epimpc.arrays import Bools, Floats, Ints
 from epimpc.calibration.losses import LOSSES
+from epimpc.calibration.mismatches import dated_at_its_end, mismatches
 from epimpc.calibration.stage import Stage
 from epimpc.data.cleaning import usual_spans
 from epimpc.data.series import Series
@@ -116,6 +117,11 @@ def observed_in(
             values = column(stage, data, name)
         counts_events = bool(counters) and ca.depends_on(formulas[name], system.x[counters])
         spans, assumed, assumption = _spans(spec, data, name, dated, counts_events)
+        known = dated[np.isfinite(values) & (days[0] <= dated) & (dated <= days[1])]
+        rhythm = int(np.median(np.diff(known))) if len(known) > 1 else 1
+        spec, doubts = dated_at_its_end(spec, data, spans)
+        doubts += mismatches(name, spec, data, rhythm, counts_events, scenario.model)
+        warnings += [f"{name}: {doubt}" for doubt in doubts]
         series = Observed(name, spec, formulas[name], dated, spans, values)
         # On day 0 the model has no past day to have counted events in.
         is_modelled = series.model_days - spans >= (0 if counts_events else -1)

@@ -47,17 +47,30 @@ def window(stage: Stage, data: Series | None, last: date | None = None) -> tuple
     first = 0 if spec.from_ is None else scenario.day_of(spec.from_)
     if first < 0:
         message = f"from is {scenario.date_of(first)}, before the start on {scenario.start}"
-        hint = 'The model has no values before "start". Move it, and the initial values with it.'
-        raise stage.error(("from",), message, hint)
+        raise stage.error(("from",), message, _start_earlier(scenario, scenario.date_of(first)))
     ends = [scenario.day_of(end) for end in (spec.to, last) if end is not None]
     if ends and min(ends) < first:
         message = f"to is {scenario.date_of(min(ends))}, before {scenario.date_of(first)}"
-        raise stage.error(("to",), f"{message}, where the fit starts")
+        hint = _start_earlier(scenario, "the first date to fit") if min(ends) < 0 else ""
+        raise stage.error(("to",), f"{message}, where the fit starts", hint)
     if data and data.dates and scenario.day_of(data.dates[-1]) >= first:
         ends.append(scenario.day_of(data.dates[-1]))
     end = min(ends, default=max(first, scenario.length))
     ceilings.DAYS.check(end, scenario.source.place(stage.key("to")))
     return first, end
+
+
+def _start_earlier(scenario: Scenario, when: date | str) -> str:
+    """Initial values, day numbers and `t` rest on the start, so only the user can move it."""
+    hint = (
+        f'The fit and the run share one "start", the date of the initial values. To fit the past '
+        f'and run on from it, set "start" to {when} and "end" to '
+        f'{scenario.date_of(scenario.length)}, give or fit "initial" for the new start, and put '
+        'past measures in "schedule".'
+    )
+    if scenario.policy and not scenario.policy.from_:
+        hint += f' "policy.from: {scenario.start}" keeps the first decision where it is.'
+    return hint
 
 
 def pose(
@@ -74,6 +87,12 @@ def pose(
     observed, warnings = observed_in(
         stage, data, days, system, {series: columns[name] for series, name in names.items()}
     )
+    if stage.spec.to is None and days[1] > stage.scenario.length > 0:
+        end, last = map(stage.scenario.date_of, (stage.scenario.length, days[1]))
+        warnings.append(
+            f'the fit takes the data up to {last}, though the run ends on {end}; "to" sets '
+            "the last date to fit"
+        )
     free = [each for each in unknowns if each.low < each.high and each.name not in left_out]
     # Compliance belongs to the scenario's own measures, and not to another history.
     problem = Problem(

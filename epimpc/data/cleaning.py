@@ -68,6 +68,19 @@ def cleaned_total(name: str, days: Ints, values: Floats, request: Request, doubt
     return values
 
 
+def without_codes(name: str, days: Ints, values: Floats, request: Request) -> Floats:
+    """Statistical packages write -999 for missing. Among other negative values it may be meant."""
+    codes = np.isin(values, (-99, -999, -9999, -99999))
+    if not codes.any() or (values[~codes] < 0).any():
+        return values
+    if (told := codes & request.shown(days)).any():
+        request.warnings.append(
+            f"{quote(name)} is {values[told][0]:g} on {some_dates(days[told])}, which is taken "
+            "as a code for missing"
+        )
+    return np.where(codes, np.nan, values)
+
+
 def without_negatives(name: str, days: Ints, values: Floats, request: Request) -> Floats:
     if (told := (values < 0) & request.shown(days)).any():
         request.warnings.append(

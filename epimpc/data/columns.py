@@ -37,6 +37,7 @@ class Columns:
     readers: dict[str, Callable[[], Floats]]
     numeric: Callable[[], list[str]]
     dated: bool = True
+    date_column: str = ""
 
 
 def columns_of(
@@ -65,6 +66,7 @@ def columns_of(
         {name: partial(combiner.read, *source) for name, source in sources.items()},
         lambda: [name for name, (column, _) in sources.items() if combiner.is_numeric(column)],
         rows.dated,
+        rows.used[0],
     )
 
 
@@ -115,8 +117,9 @@ class _Combiner:
             name, value = labels[0][0], as_text(labels[0][1])
             hint = (
                 f'They differ in {quote(name)}. Keep one with "where: {{{name}: {value!r}}}" '
-                f'(--where "{name}={value}"), or add them up with '
-                f"{key('sum_over', name)}.\n{hint}"
+                f'(--where "{name}={value}"), add them up with '
+                f"{key('sum_over', name)}, or make a series of each with "
+                f"{key('split_by', name)}.\n{hint}"
             )
         else:
             hint += f" For regions, use {key('where')} or {key('sum_over')}."

@@ -22,6 +22,10 @@ from epimpc.scenario.countries import find_country
 from epimpc.scenario.data_spec import DataSpec
 
 SHIPPED = CONFIGS / "figures" / "study_windows.csv"
+_OF_A_FILE = (
+    *("date", "day_first", "decimal", "missing", "repeats"),
+    *("split_by", "sheet", "header", "encoding"),
+)
 
 
 def load_series(
@@ -99,6 +103,9 @@ def _public(request: Request, wanted: Collection[str]) -> Series:
     spec, country = request.spec, request.country
     if country is None:
         raise InputError("no data", "Give the path of a table, or a country (--country ZA).")
+    if of_a_file := [name for name in _OF_A_FILE if getattr(spec, name) is not None]:
+        message = f'"{of_a_file[0]}" says how to read a file, but the data have no "path"'
+        raise InputError(message, 'A mapping replaces a plain path: give "path" with it.')
     window = shipped_windows().get(country.alpha2)
     asked = [day for day in (request.first, request.last) if day]
     by_region = spec.where or spec.exclude or spec.sum_over

@@ -20,6 +20,12 @@ _TOTAL_OF = {"new_confirmed": "confirmed", "new_deaths": "deaths"}
 _COUNT_OF = {total: count for count, total in _TOTAL_OF.items()}
 
 
+class NoColumn(InputError):
+    """The table was understood, but it neither has nor yields a series that was asked for."""
+
+    column = ""
+
+
 class Offer:
     """`standard` gives a recognised layout's column for each standard name."""
 
@@ -47,7 +53,12 @@ class Offer:
         if found := match(name, names):
             return found
         hint = suggest(name, names, "Its columns")
-        raise InputError(f"has no column {quote(name)}", hint, Place(self.columns.file))
+        if name == "active" and not all(match(total, names) for total in _TOTALS):
+            lacking = " or ".join(quote(total) for total in _TOTALS if not match(total, names))
+            hint = f"It is confirmed - recovered - deaths, and there is no {lacking}. {hint}"
+        error = NoColumn(f"has no column {quote(name)}", hint, Place(self.columns.file))
+        error.column = name
+        raise error
 
     def _recipes(self) -> dict[str, list[str]]:
         """The series that the table lacks but may yield, each with those that it needs."""
@@ -65,7 +76,9 @@ class Offer:
 
     def _read(self, name: str) -> Floats:
         source = self.sources[name]
-        values = self.columns.readers[source]()
+        values = cleaning.without_codes(
+            name, self.days, self.columns.readers[source](), self.request
+        )
         meaning = name if name in self.aliases else None
         meaning = meaning or next((new for new, old in self.aliases.items() if old == source), None)
         doubt = ""
@@ -117,7 +130,7 @@ class Offer:
         return np.where(active < 0, np.nan, active)
 
     def wanted(self, names: Collection[str]) -> dict[str, str]:
-        offered = [*self._recipes(), *self.sources]
+        offered = list(dict.fromkeys([*self.aliases, *self._recipes(), *self.sources]))
         return {name: self._find(name, offered) for name in names}
 
     def everything(self) -> dict[str, str]:
@@ -172,4 +185,6 @@ class Offer:
             spans=spans,
             notes=list(dict.fromkeys(self.request.notes)),
             dated=self.columns.dated,
+            totals=frozenset(name for name, own in names.items() if own in self.totals),
+            date_column=self.columns.date_column,
         )

@@ -13,6 +13,7 @@ class Series:
     For a column of counts per period, `spans` holds the days that each value covers, up to and
     including its date. `hashes` has the SHA-256 of each file read, and `notes` says how the files
     were understood. `dated` is false if the table had day numbers and no date was given for day 0.
+    `totals` names the running totals, and `date_column` is where the dates were found.
     """
 
     dates: list[date]
@@ -23,3 +24,5 @@ class Series:
     spans: dict[str, Ints] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     dated: bool = True
+    totals: frozenset[str] = frozenset()
+    date_column: str = ""

@@ -6,7 +6,7 @@ from functools import partial
 from math import isfinite
 from typing import Any
 
-from epimpc.calibration.diagnosis import is_poor, listing
+from epimpc.calibration.diagnosis import error_of, is_poor, listing
 from epimpc.calibration.estimates import Estimate, StageFit
 from epimpc.calibration.fitting import Calibration
 from epimpc.calibration.intervals import CONFIDENCE
@@ -64,11 +64,10 @@ def summary_of(calibration: Calibration) -> dict[str, Any]:
 def headline(calibration: Calibration) -> str:
     series = calibration.last.series
     if poor := [each for each in series if is_poor(each)]:
-        worst = max(each.share_of_peak for each in poor)
+        worst = max(poor, key=lambda each: each.share_of_peak)
         names = listing(each.observed.name for each in poor)
-        return (
-            f"The model fits {names} poorly: the typical error is {worst * 100:.0f} % of the peak"
-        )
+        size = error_of(worst).replace("its", "the")
+        return f"The model fits {names} poorly: the typical error is {size}"
     shares = sorted({f"{each.share_of_peak * 100:.1f}" for each in series}, key=float)
     size = shares[0] if len(shares) == 1 else f"{shares[0]} to {shares[-1]}"
     return f"The model follows the data with a typical error of {size} % of the peak"
@@ -89,18 +88,54 @@ def brief_findings(calibration: Calibration) -> list[tuple[str, str]]:
 
 
 def findings(calibration: Calibration) -> list[tuple[str, str]]:
+    lines = [
+        *_errors(calibration),
+        ("Estimates", f"each with its {CONFIDENCE * 100:.0f} % interval"),
+    ]
+    for name, value, interval in zip(*_estimates(calibration).values(), strict=True):
+        lines.append((f"  {name}", f"{value}  ({interval})"))
+    if calibration.data.credit:
+        lines.append(("Data", calibration.data.credit))
+    return lines
+
+
+def page(
+    calibration: Calibration, files: dict[str, bytes], warnings: list[str], hashes: dict[str, str]
+) -> bytes:
+    """report.html of a fit alone, with the figure among its `files`."""
+    from epimpc.report.html import report
+
+    return report(
+        headline(calibration),
+        _errors(calibration),
+        files,
+        warnings,
+        calibration.scenario,
+        credit=calibration.data.credit,
+        tables={"Estimates": _estimates(calibration)},
+        data_hashes=hashes,
+    )
+
+
+def _errors(calibration: Calibration) -> list[tuple[str, str]]:
     lines = [("Fit", f"{method(calibration)}; loss {calibration.last.optimum.loss:.6g}")]
     for each in calibration.last.series:
         error = f"RMSE {number(each.rmse)}, {each.share_of_peak * 100:.1f} % of its peak"
         lines.append((each.observed.name, f"{error}; sum of squares {number(each.sum_of_squares)}"))
-    lines.append(("Estimates", f"each with its {CONFIDENCE * 100:.0f} % interval"))
-    for estimate in calibration.estimates:
-        value, low, high = map(_shown, _numbers(calibration, estimate).values())
-        interval = "fixed" if estimate.low == estimate.high else f"{low} to {high}"
-        lines.append((f"  {estimate.name}", f"{value}  ({interval})"))
-    if calibration.data.credit:
-        lines.append(("Data", calibration.data.credit))
     return lines
+
+
+def _estimates(calibration: Calibration) -> dict[str, list[str]]:
+    # A date that was searched for often has an interval of one day, and is not fixed for that.
+    searched = {name for stage in calibration.stages for name in stage.problem.space.names}
+    names, values, intervals = [], [], []
+    for each in calibration.estimates:
+        value, low, high = map(_shown, _numbers(calibration, each).values())
+        is_fixed = each.low == each.high and each.name not in searched
+        names.append(each.name)
+        values.append(value)
+        intervals.append("fixed" if is_fixed else f"{low} to {high}")
+    return {"name": names, "value": values, f"{CONFIDENCE * 100:.0f} % interval": intervals}
 
 
 def _shown(value: float | date) -> str:

@@ -52,7 +52,9 @@ def _draw(axes: Axes, fit: SeriesFit, origin: int, by_logs: bool) -> None:
         days = np.arange(days[0], days[-1] + 1)
         curve = fit.daily[days - observed.spec.delay]
     share = ", as reported" if observed.spec.reported or observed.spec.fit_reported else ""
-    axes.plot(origin + days, curve, color=BLUE, label=f"model: {observed.spec.formula}{share}")
+    summed = ", summed over each period" if observed.is_summed else ""
+    label = f"model: {observed.spec.formula}{summed}{share}"
+    axes.plot(origin + days, curve, color=BLUE, label=label)
     low, high = min(axes.dataLim.ymin, 0), axes.dataLim.ymax
     if by_logs:
         formatter = axes.yaxis.get_major_formatter()
@@ -61,4 +63,5 @@ def _draw(axes: Axes, fit: SeriesFit, origin: int, by_logs: bool) -> None:
         axes.yaxis.set_major_formatter(formatter)
         axes.set_ylim(0, high * 2)
     else:
+        axes.locator_params(axis="y", min_n_ticks=3)
         axes.set_ylim(low, high + (0.06 * (high - low) or 1))

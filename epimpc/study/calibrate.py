@@ -15,13 +15,15 @@ from epimpc.model.population import population_of
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
 from epimpc.report import fit as report
-from epimpc.report.folder import SUMMARY, check_folder, write_folder
+from epimpc.report.files import inputs_of
+from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
+from epimpc.report.html import REPORT
 from epimpc.report.results import Results
 from epimpc.report.summary import FORMAT, versions
 from epimpc.scenario.document import Key
 from epimpc.scenario.load import amend, load
 from epimpc.scenario.spec import Scenario
-from epimpc.study.calibrate_country import study_of, with_options
+from epimpc.study.calibrate_country import DAYS_AHEAD, study_of, with_options
 
 
 @dataclass
@@ -104,14 +106,14 @@ def calibrate(
     else:
         hint = "For instance: epimpc calibrate --country ZA"
         raise InputError("give a scenario with a calibration, or a country", hint)
-    folder = Path("outputs", scenario.name) if out is None else Path(out)
+    folder = default_folder(scenario.name) if out is None else Path(out)
     if save:
-        check_folder(folder, [*report.FILES, SUMMARY])
+        check_folder(folder, [*report.FILES, REPORT, SUMMARY])
     fit = fitted(scenario)
     if save:
         files = {name: make() for name, make in report.files_of(fit.calibration).items()}
-        inputs = {Path(place.file) for place in scenario.source.places.values() if place.line}
-        write_folder(folder, files, fit.summary, keep=inputs)
+        files[REPORT] = report.page(fit.calibration, files, fit.warnings, fit.data_hashes)
+        write_folder(folder, files, fit.summary, keep=inputs_of(scenario))
         fit.folder = folder
     return fit
 
@@ -126,7 +128,11 @@ def fitted(scenario: Scenario, last: date | None = None) -> Fit:
         _check_stages(scenario, with_data=False)
     if scenario.population is None and (population := population_of(scenario)):
         scenario = amend(scenario, {"population": population})
-    fit = Fit(calibrated(scenario, data_of(scenario, last), last))
+    data = data_of(scenario, last)
+    if scenario.days is None and scenario.end is None:
+        end = max(window(stage, data, last)[1] for stage in stages_of(scenario))
+        scenario = amend(scenario, {"days": end + DAYS_AHEAD})
+    fit = Fit(calibrated(scenario, data, last))
     system = System(fit.scenario)
     check_initial(system, scheduled(system, 0))
     return fit

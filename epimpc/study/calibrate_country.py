@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from epimpc import resources
+from epimpc.calibration.fitting import data_of
 from epimpc.data.load import load_series
+from epimpc.data.naming import NoColumn
 from epimpc.errors import InputError, Place
 from epimpc.scenario.countries import find_country
 from epimpc.scenario.data_spec import DataSpec
@@ -17,7 +19,12 @@ from epimpc.scenario.spec import Scenario
 
 STUDIES = resources.CONFIGS / "studies"
 _FIRST_CASES = 100
-_DAYS_AHEAD = 28
+DAYS_AHEAD = 28
+_SERIES = ("confirmed", "deaths")
+_NEEDS = (
+    'The general model fits the running totals "confirmed" and "deaths". Name your columns with '
+    "--set calibration.data.columns.confirmed=COLUMN, or fit other series with a scenario file."
+)
 
 When = str | date | int | None
 
@@ -34,8 +41,8 @@ def with_options(
     if scenario.calibration is None:
         return scenario
     if data is not None:
-        has_keys = isinstance(scenario.source.data["calibration"].get("data"), dict)
-        scenario = _option(scenario, "data", {"path": str(data)} if has_keys else str(data))
+        # As a mapping, it keeps the keys that say how to read it, written before or after.
+        scenario = _option(scenario, "data", {"path": str(data)})
     for name, when in (("from", from_), ("to", to)):
         if when is not None:
             scenario = _in_stages(_option(scenario, name, str(when)), name)
@@ -45,24 +52,52 @@ def with_options(
 def study_of(
     name: str, data: str | Path | None, from_: When, to: When, set: list[str], seed: int | None
 ) -> Scenario:
-    """The country's study if it has one for these dates, or else the general model."""
-    code = find_country(name).alpha2
+    """The country's study if it has one for these dates and data, or else the general model."""
+    country = find_country(name)
     first, last = _date(from_, "--from"), _date(to, "--to")
-    path = resources.built_in(STUDIES).get(code)
-    scenario = load(path, seed=seed) if path else None
-    if scenario is None or not _overlaps(scenario, first, last):
-        scenario = from_dict({"extends": str(STUDIES / "general.yaml"), "seed": seed or 0}, code)
-        scenario = with_options(scenario, code, data, None, None)
-        scenario = amend(scenario, {"title": f"{find_country(code).name}, general model"})
-        length = timedelta(_end_of(scenario) or 0)
-        first = first or _outbreak(_assigned(scenario, set), last)
-        last = last or first + length
-        scenario = amend(scenario, {"start": str(first)})
-    elif first and first < scenario.start:
-        scenario = amend(scenario, {"start": str(first)})
-    if last and scenario.day_of(last) + _DAYS_AHEAD > scenario.length:
-        scenario = amend(scenario, {"days": scenario.day_of(last) + _DAYS_AHEAD})
+    path = resources.built_in(STUDIES).get(country.alpha2)
+    study = load(path, seed=seed) if path else None
+    warnings: tuple[str, ...] = ()
+    if study and _overlaps(study, first, last):
+        if first and first < study.start:
+            study = amend(study, {"start": str(first)})
+        study = _fitted_to(study, data, first, last, set)
+        if data is None or not (lacking := _lacking(study)):
+            return study
+        warnings = (
+            f"{Path(data).name} {lacking}, which the study of {country.name} fits, so the general "
+            "model is fitted to confirmed cases and deaths",
+        )
+    general = {"extends": str(STUDIES / "general.yaml"), "seed": seed or 0}
+    scenario = with_options(from_dict(general, country.alpha2), country.alpha2, data, None, None)
+    scenario = amend(scenario, Document({"title": f"{country.name}, general model"}, {}, warnings))
+    length = timedelta(_end_of(scenario))
+    first = _first_day(_assigned(scenario, set), first, last)
+    scenario = amend(scenario, {"start": str(first)})
+    return _fitted_to(scenario, data, first, last or first + length, set)
+
+
+def _fitted_to(
+    scenario: Scenario,
+    data: str | Path | None,
+    first: date | None,
+    last: date | None,
+    set: list[str],
+) -> Scenario:
+    if last and scenario.day_of(last) + DAYS_AHEAD > scenario.length:
+        scenario = amend(scenario, {"days": scenario.day_of(last) + DAYS_AHEAD})
     return _assigned(with_options(scenario, None, data, first, last), set)
+
+
+def _lacking(study: Scenario) -> str:
+    """What the data lack of the study's series: WHO, ECDC and OWID publish no recoveries."""
+    try:
+        data_of(study)
+    except NoColumn as error:
+        if error.column not in ("active", "recovered"):
+            raise
+        return error.message
+    return ""
 
 
 def _option(scenario: Scenario, name: str, value: Any) -> Scenario:
@@ -107,13 +142,26 @@ def _overlaps(study: Scenario, first: date | None, last: date | None) -> bool:
     return starts_in_time and (last is None or last > study.start)
 
 
-def _outbreak(scenario: Scenario, last: date | None) -> date:
-    """The day on which the country's confirmed cases reach a hundred, or else a tenth of all."""
+def _first_day(scenario: Scenario, first: date | None, last: date | None) -> date:
+    """The first date with cases and a count of deaths, to start from.
+
+    With no `first`, the cases must have reached a hundred, or else a tenth of all.
+    """
+    if first and last and first > last:
+        raise InputError(f"{last} is before --from, {first}", place=Place("--to"))
     spec: DataSpec | None = scenario.calibration.data if scenario.calibration else None
-    series = load_series(spec, country=scenario.country, last=last, wanted=("confirmed",))
-    cases = series.columns.get("confirmed")
-    if cases is None or not (cases > 0).any():
-        hint = 'The general model needs "confirmed" and "deaths"; `epimpc data` shows the columns.'
-        raise InputError(f"the data have no confirmed cases for {scenario.country}", hint)
-    enough = min(_FIRST_CASES, cases[cases > 0].max() / 10)
-    return series.dates[int((cases >= enough).argmax())]
+    try:
+        series = load_series(spec, country=scenario.country, first=first, last=last, wanted=_SERIES)
+    except NoColumn as error:
+        error.hint += f"\n{_NEEDS}"
+        raise
+    for name in sorted(set(_SERIES) - series.totals):
+        hint = f"{_NEEDS} If it is one, use --set calibration.data.cumulative=[confirmed,deaths]."
+        raise InputError(f'"{name}" does not seem to be a running total', hint)
+    cases, deaths = (series.columns[name] for name in _SERIES)
+    usable = (cases > 0) & (deaths <= cases)
+    if not usable.any():
+        message = f"the data have no date with cases and a count of deaths for {scenario.country}"
+        raise InputError(message, _NEEDS)
+    enough = 0 if first else min(_FIRST_CASES, cases[usable].max() / 10)
+    return series.dates[int((usable & (cases >= enough)).argmax())]

@@ -45,6 +45,8 @@ def test_the_calibrated_scenario_runs_anywhere_and_gives_the_fit(cli, file, tmp_
     folder = tmp_path / "outputs" / "mine"
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["files"] == sorted(path.name for path in folder.iterdir())
+    page = (folder / "report.html").read_text()
+    assert all(part in page for part in ("reported_cases", "95 % interval", "data:image/png"))
     assert list(summary["data_hashes"]) == ["data.csv"]
     assert list(rows(folder / "parameters.csv")[0]) == ["name", "value", "low", "high"]
     (tmp_path / "data.csv").unlink()

@@ -138,3 +138,10 @@ def test_the_study_countries_need_no_download():
         903,
         52,
     ]
+
+
+def test_a_code_for_missing_is_not_a_value(read):
+    series = read("date,icu,change\n2020-03-01,5,-3\n2020-03-02,-999,-99\n2020-03-03,7,2\n")
+    assert np.isnan(series.columns["icu"]).tolist() == [False, True, False]
+    assert series.columns["change"].tolist() == [-3, -99, 2]
+    assert "-999 on 2020-03-02" in series.warnings[0]

@@ -1,0 +1,101 @@
+"""Data that do not mean what the scenario takes them to mean."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+from pytest import approx
+from support import public_data
+
+import epimpc
+from epimpc import InputError
+from epimpc.report.fit import findings, headline
+from epimpc.study.calibrate import check
+
+BETA = {"beta": [0.05, 2]}
+WEEKS = np.arange(7, 78, 7)
+
+
+@pytest.fixture
+def weekly(truth):
+    return {"cases": np.array([truth["new_I"][day - 6 : day + 1].sum() for day in WEEKS])}
+
+
+def test_weeks_dated_by_their_first_day(scenario_for, weekly, tmp_path):
+    scenario = scenario_for(weekly, {"observe": {"cases": "new_I"}, "fit": BETA}, on=WEEKS - 6)
+    table = tmp_path / "data.csv"
+    table.write_text(table.read_text().replace("date", "Week commencing"))
+    fit = epimpc.calibrate(scenario, save=False)
+    assert fit.values["beta"] == approx(0.35, rel=1e-4)
+    assert "delay: -6" in fit.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "observed, warning",
+    [
+        ("beta * S * I / N", '"period: 7"'),
+        ("7 * new_I", "drop the factor 7"),
+        ("new_I", None),
+        ("0.7 * new_I", None),
+        ({"formula": "beta * S * I / N", "period": 7}, None),
+    ],
+)
+def test_weekly_counts_against_a_daily_formula(scenario_for, weekly, observed, warning):
+    found = check(scenario_for(weekly, {"observe": {"cases": observed}, "fit": BETA}, on=WEEKS))
+    assert [warning in each for each in found] == ([True] if warning else [])
+
+
+def test_a_running_total_against_daily_events(scenario_for, truth):
+    totals = {"confirmed": np.nancumsum(truth["new_I"])}
+    found = check(scenario_for(totals, {"observe": {"confirmed": "new_I"}, "fit": BETA}))
+    assert "running total" in found[0]
+
+
+def test_a_total_that_began_before_the_start_and_the_remedy(fit, truth):
+    totals = {"confirmed": 9000 + np.nancumsum(truth["new_I"])}
+    first = fit(totals, {"observe": {"confirmed": "total_I"}, "fit": BETA})
+    assert any('"confirmed - 9000"' in each for each in first.warnings)
+    second = fit(totals, {"observe": {"confirmed - 9000": "total_I"}, "fit": BETA})
+    assert (second.values["beta"], second.warnings) == (approx(0.35, rel=1e-4), [])
+
+
+def test_a_high_total_does_not_hide_a_poor_fit(fit, truth):
+    totals = {"confirmed": 1e7 + np.nancumsum(truth["new_I"])}
+    found = fit(totals, {"observe": {"confirmed": "1e7 + beta * 1000 * t"}, "fit": BETA})
+    assert "of its rise" in found.warnings[0]
+    assert "poorly" in headline(found.calibration)
+
+
+def test_data_past_the_end_of_the_run(scenario_for, truth):
+    calibration = {"observe": {"ill": "I"}, "fit": BETA}
+    assert "up to 2020-05-20" in check(scenario_for({"ill": truth["I"]}, calibration, days=20))[0]
+    assert not check(scenario_for({"ill": truth["I"]}, {**calibration, "to": 60}, days=20))
+
+
+def test_a_fitted_date_is_not_called_fixed(fit, sir_curves):
+    ill = sir_curves(lambda day: 0.35 if day < 20 else 0.1)["I"]
+    calibration = {"observe": {"ill": "I"}, "fit": {"schedule.10": [5, 40], "beta": [0.35, 0.35]}}
+    found = fit({"ill": ill}, calibration, schedule={"10": {"set": {"beta": 0.1}}})
+    lines = dict(findings(found.calibration))
+    assert lines["  schedule.10"] == "2020-03-21  (2020-03-21 to 2020-03-21)"
+    assert "fixed" in lines["  beta"]
+
+
+def test_a_study_with_data_that_have_no_recoveries_and_are_weekly():
+    data = public_data("WHO-COVID-19-global-data_2024_weekly_semicolon_sample.csv")
+    fit = epimpc.calibrate(country="ZA", data=data, from_="2020-06-01", to="2020-07-20", save=False)
+    assert (fit.scenario.model.name, fit.scenario.start) == ("seird", date(2020, 6, 7))
+    assert "general model" in fit.warnings[0]
+
+
+def test_keys_that_are_set_apply_to_the_table_that_is_given(tmp_path, monkeypatch):
+    monkeypatch.setenv("EPIMPC_JHU_URL", "http://127.0.0.1:9")
+    monkeypatch.setenv("EPIMPC_CACHE", str(tmp_path / "cache"))
+    lines = [f"{date(2020, 3, 1) + timedelta(day)},{10 * 1.2**day:.0f}\n" for day in range(20)]
+    table = tmp_path / "mine.csv"
+    table.write_text("".join(["date,ziek\n", *lines]))
+    keys = ["calibration.data.columns.active=ziek"]
+    fit = epimpc.calibrate(country="BE", data=table, set=keys, save=False)
+    assert fit.table["observed"][:3] == [10, 12, 14]
+    with pytest.raises(InputError, match='no "path"'):
+        epimpc.calibrate(country="BE", set=["calibration.data.decimal=comma"], save=False)
