@@ -60,7 +60,8 @@ class Controller:
         days = max(calendar.end(calendar.count - 1), scenario.length)
         self.schedule = replace(scheduled(system, days), until=calendar.until)
         """The measures before any decision is made."""
-        has_past = self.levels and any(entry.levels for entry in scenario.schedule.values())
+        earlier = (entry for day, _, entry in scenario.entries() if day <= calendar.start(0))
+        has_past = self.levels and any(entry.levels for entry in earlier)
         stay = Stay(*self.schedule.stay_before(calendar.start(0))) if has_past else Stay(-1)
         self._rules = rulebook(scenario, policy.rules, max(self.levels, 1), calendar, stay)
         self._decision = system.function(objective.decision)
@@ -163,6 +164,11 @@ class Controller:
             if day > calendar.start(0) and (entry.levels or governed & entry.set.keys()):
                 message = "the policy has taken over by then, so the measures here are not used"
                 found.append(scenario.warning(("schedule", when), message))
+        for name, row in self.system.measures.source_row.items():
+            if name in governed and self.schedule.inputs[row, calendar.effect(0)] > 0:
+                message = f"the value that is set for {name} ends when the policy takes over. For"
+                message += " a lasting change, set a parameter that the measures do not"
+                found.append(scenario.warning(("schedule",), message))
         if policy.loop == "open" and policy.horizon not in (None, scenario.length - calendar.first):
             message = "not used, since an open loop plans the whole run"
             found.append(scenario.warning(("policy", "horizon"), message))

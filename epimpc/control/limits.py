@@ -28,15 +28,16 @@ class Bound:
     value: ca.SX
     limit: ca.SX
     is_floor: bool
-    scale: float
-    """The size of the limit, which makes breaches of different limits comparable."""
+    least_scale: float
+    """What the excess is a share of, where the limit itself is smaller or zero."""
     every: int
     soft: float | None
 
     @property
     def excess(self) -> ca.SX:
         """Positive where the limit is broken: 0.1 is 10 % past it."""
-        return (self.value - self.limit) * ((-1 if self.is_floor else 1) / self.scale)
+        scale = ca.fmax(ca.fabs(self.limit), self.least_scale)
+        return (self.value - self.limit) * ((-1 if self.is_floor else 1) / scale)
 
     def is_due(self, t: ca.SX) -> ca.SX:
         """Whether it is checked at the day's end `t`."""
@@ -65,16 +66,21 @@ def read_limits(
             is_floor = sign.startswith(">") != swap
             for i in range(count := sides[0].numel()):
                 value, end = sides[mine][i], sides[other][i]
-                scale = _scale(system, ca.substitute(ca.vertcat(end, value), stand_ins, ones))
+                scale = _least_scale(system, ca.substitute(ca.vertcat(end, value), stand_ins, ones))
                 group = system.groups[i % len(system.groups)] if count > 1 else None
                 shape = (is_floor, scale, limit.every, limit.soft)
                 bounds.append(Bound(limit.keep, subject, group, value, end, *shape))
     return bounds
 
 
-def _scale(system: System, limit_and_value: ca.SX) -> float:
-    """The limit at the start, or at the end if it grows from zero; else the value; else 1."""
+def _least_scale(system: System, limit_and_value: ca.SX) -> float:
+    """The smallest size of the limit over the run. If it is ever zero, that of the value, or 1."""
     p, u = system.slots.nominal, scheduled(system, 0).inputs
-    times = np.array([[0, system.scenario.length]])
+    times = np.arange(1, system.scenario.length + 1)[None]
     sizes = np.abs(system.function(limit_and_value)(system.start(p, u), p, u, times).full())
-    return next((float(size) for size in sizes.ravel() if 0 < size < np.inf), 1.0)
+    limit, value = (row[(row > 0) & (row < np.inf)] for row in sizes)
+    if len(limit) < times.size:
+        return float(min([*limit, value.min() if len(value) else 1.0]))
+    # A level, a set or the state may lower it later.
+    varies = ca.depends_on(limit_and_value[0], ca.vertcat(system.x, system.u))
+    return float(min(limit.min() * 1e-3, 1.0) if varies else limit.min())

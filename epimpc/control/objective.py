@@ -12,6 +12,7 @@ from epimpc.model.algebra import Scope
 from epimpc.model.formula import NAME
 from epimpc.model.measures import LEVEL
 from epimpc.model.quantities import role
+from epimpc.model.reproduction import r_eff
 from epimpc.model.system import System
 from epimpc.scenario.document import Key
 from epimpc.scenario.load import named_objective
@@ -82,6 +83,9 @@ def read_objective(system: System, policy: Policy) -> Objective:
     names |= _efforts(system) | {"past_impact": past_impact}
     for name, formula in system.model.terms.items():
         names[name] = system.scope.formula(formula, ("model", "terms", name))
+    if "R_eff" in _words(policy):
+        with system.scope.at(("policy",)):
+            names["R_eff"] = r_eff(system)
     release, shares = _release(system, policy)
     names |= shares | {name: ca.SX(weight) for name, weight in weights.items()}
     general = {name: system.scope.names[name] for name in ("t", "N") if name in system.scope.names}

@@ -131,7 +131,11 @@ class Scope:
 
 
 def unknown_name(name: str, known: list[str]) -> Invalid:
-    hints = {"cost": 'No level gives a "cost".', "N": 'The scenario has no "population".'}
+    hints = {
+        "R_eff": "Only a policy's formulas can use it.",
+        "cost": 'No level gives a "cost".',
+        "N": 'The scenario has no "population".',
+    }
     hint = hints.get(name) or suggest(name, known, "Known names")
     return Invalid(f"unknown name {quote(name)} in the formula", hint)
 

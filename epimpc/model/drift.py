@@ -9,7 +9,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.model.formula import parse
-from epimpc.model.reproduction import _infection_routes
+from epimpc.model.infections import infection_routes
 from epimpc.model.system import System
 from epimpc.scenario.document import Document
 from epimpc.scenario.load import amend
@@ -25,7 +25,7 @@ class DriftingSystem(System):
 
     def __init__(self, plain: System) -> None:
         self.plain = plain
-        infections, self.infected = _infection_routes(plain)
+        infections, self.infected = infection_routes(plain)
         self.drifts = bool(infections)
         self._name = "transmission_multiplier"
         while self._name in plain.scope.names:

@@ -38,13 +38,17 @@ def fault_error(
         flows = [flow for flow in system.flows if flow.source == row]
     else:
         problem = "is not finite"
-        hint = "Look for a division by zero, the log or root of a negative, or runaway growth."
+        hint = "Look for a division by zero, the log or root of a negative, runaway growth, or "
+        hint += "a rate of thousands per day, which is too fast to integrate."
         flows = [flow for flow in system.flows if row in (flow.source, flow.target)]
+    if day == 0:
+        hint, flows = "The initial values are at fault, or are more than the population.", []
     if drawn is not None:
         values = (
             f"{s.name} = {drawn[i]:.4g}" for i, s in enumerate(system.slots) if s.distribution
         )
         hint += f'\nThis is in the draw with {", ".join(values)}; "min" and "max" bound a draw.'
     key = ("model", "flows", flows[0].name) if flows else ("model", "states", name.split("[")[0])
+    key = key if day else ("initial",)
     when = f"on {system.scenario.date_of(day)} (day {day})"
     return system.scenario.error(key, f"{name} {problem} {when}", hint)

@@ -110,11 +110,11 @@ class Measures:
                 own = alike(quote(name), own, values[key])[0]
         per_level = [values.get(("levels", level, name), own) for level in self.levels]
         value = _choose(self.rows[LEVEL], per_level[1:], per_level[0], 2) if per_level else own
-        if name in self.set_by_levels:
-            value = self._as_followed(value, per_level[0])
         if name in self.source_row:
             sets = [values[key] for key in values if key[0] == "schedule"]
             value = _choose(self.rows[self.source_row[name]], sets, value, 1)
+        if name in self.governed:
+            value = self._as_followed(value, per_level[0] if per_level else own)
         value = alike(quote(name), value, own)[0]
         if name in self._scenario.controls:
             with scope.at(("controls", name)):

@@ -9,7 +9,7 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.model.algebra import Scope, shape_of
 from epimpc.model.names import in_order
-from epimpc.model.slots import Slots, names_in
+from epimpc.model.slots import Slots, names_in, overridden
 from epimpc.scenario.countries import find_country
 from epimpc.scenario.document import Key
 from epimpc.scenario.fields import Invalid
@@ -81,7 +81,14 @@ def _written(scenario: Scenario) -> dict[str, tuple[Key, Any]]:
         for name, state in model.states.items()
     }
     written |= {name: (("model", "initial", name), v) for name, v in model.initial.items()}
-    return written | {name: (("initial", name), v) for name, v in scenario.initial.items()}
+    for name, value in scenario.initial.items():
+        default = written[name][1] if name in written else 0.0
+        if name in model.compartments and isinstance(default, float) and default:
+            default = tuple(default * share for share in group_shares(scenario).tolist())
+        if name in written:
+            value = overridden(default, value, list(model.groups))
+        written[name] = (("initial", name), value)
+    return written
 
 
 def check_start(scenario: Scenario, people: dict[str, Floats], population: Floats) -> None:

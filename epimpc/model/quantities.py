@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from epimpc.model.algebra import people_power
+from epimpc.errors import quote, suggest
+from epimpc.model.algebra import people_power, shape_of
 from epimpc.model.formula import parse
 from epimpc.model.names import in_order
 from epimpc.model.system import System
 from epimpc.scenario.document import Key
+
+_LOOKS_LIKE_A_COUNT = 30
 
 
 @dataclass(frozen=True)
@@ -22,12 +25,18 @@ class Role:
 
 
 def role(system: System, name: str) -> Role | None:
-    """As the policy gives it, or else the scenario, or else the model. Groups are summed."""
+    """As the policy gives it, or else the scenario, or else the model. For all groups as one."""
     scenario = system.scenario
     holders = [(("policy",), scenario.policy), ((), scenario), (("model",), system.model)]
     for key, holder in holders:
         if formula := getattr(holder, name, None):
-            return Role(formula, (*key, name), system.scope.total(formula, (*key, name)))
+            value = system.scope.formula(formula, (*key, name))
+            if value.size2() > 1:
+                raise scenario.error((*key, name), f"{name} cannot be {shape_of(value)}")
+            watch = role(system, "watch") if name == "capacity" else None
+            is_sum = name not in ("watch", "capacity") or value.is_scalar()
+            is_sum = is_sum or _is_count(watch.formula if watch else formula, _powers(system))
+            return Role(formula, (*key, name), _whole(system, value, is_sum))
         if name == "capacity" and getattr(holder, "watch", None) not in (None, system.model.watch):
             # The model's capacity is for the model's own quantity, not for another.
             holders[-1] = (("model",), None)
@@ -49,11 +58,11 @@ def outputs(system: System) -> dict[str, ca.SX]:
     With groups, `H[adults]` is a group and `H` the whole population: the sum if it counts people,
     or else the mean weighted by the groups' sizes.
     """
-    counts = _counts_people(system)
+    powers = _powers(system)
     shown = [name for name in system.rows if not name.startswith(" ")]
     columns: dict[str, ca.SX] = {}
     for name in [*shown, *system.model.define]:
-        columns |= by_column(system, name, name in counts)
+        columns |= by_column(system, name, powers.get(name, 0) > 0.5)
     return columns
 
 
@@ -63,13 +72,48 @@ def by_column(system: System, name: str, is_people: bool) -> dict[str, ca.SX]:
         return {}
     if not system.groups or (value.is_scalar() and not (is_people and len(system.groups) == 1)):
         return {name: value}
-    whole = ca.sum1(value) if is_people else ca.dot(value, ca.SX(system.shares))
+    whole = _whole(system, value, is_people)
     return {name: whole} | {f"{name}[{group}]": value[i] for i, group in enumerate(system.groups)}
 
 
-def _counts_people(system: System) -> set[str]:
+def _whole(system: System, value: ca.SX, is_sum: bool) -> ca.SX:
+    return ca.sum1(value) if is_sum else ca.dot(value, ca.SX(system.shares))
+
+
+def _is_count(formula: str, powers: dict[str, float]) -> bool:
+    return people_power(parse(formula), powers) > 0.5
+
+
+def doubtful_wholes(system: System) -> list[str]:
+    """Warnings where a sum or a mean hangs on whether a parameter counts things, as beds do."""
+    if system.model.counts is not None or len(system.groups) < 2:
+        return []
+    found, powers = [], _powers(system)
+    for name in system.model.parameters:
+        sizes = system.slots.nominal[system.slots.rows(("parameters", name))]
+        if len(sizes) != len(system.groups) or sizes.max() < _LOOKS_LIKE_A_COUNT:
+            continue
+        other = _powers(system, also=name)
+        shown = [*system.model.define, *system.model.states]
+        if changed := [n for n in shown if (other[n] > 0.5) != (powers[n] > 0.5)]:
+            message = (
+                f'"{name}" is taken as a rate in adding up {", ".join(changed)} over the groups. '
+                'If it counts things, list it here; "counts: []" says that it does not'
+            )
+            found.append(system.scenario.warning(("model", "counts"), message))
+    return found
+
+
+def _powers(system: System, also: str = "N") -> dict[str, float]:
+    """How each name scales with the population: 1 for a count, and 0 for a rate or a share."""
     model = system.model
-    powers = dict.fromkeys([*model.compartments, *system.counters, "N"], 1.0)
+    counts = [*model.compartments, *system.counters, "N", *model.supplies, also]
+    for i, name in enumerate(model.counts or ()):
+        if name not in system.scope.names:
+            hint = suggest(name, system.scope.names, "Known names")
+            raise system.scenario.error(("model", "counts", i), f"unknown name {quote(name)}", hint)
+        counts.append(name)
+    powers = dict.fromkeys(counts, 1.0)
     trees = {name: parse(formula) for name, formula in model.define.items()}
     parameters = {**model.parameters, **system.scenario.parameters}
     trees |= {name: parse(value) for name, value in parameters.items() if isinstance(value, str)}
@@ -80,5 +124,6 @@ def _counts_people(system: System) -> set[str]:
     for _ in range(len(model.states) + 1):
         for name in [*order, *model.states]:
             own = {name: 0.0} if name in model.states else {}
-            powers[name] = people_power(trees[name], ChainMap(own, powers))
-    return {name for name, power in powers.items() if power > 0.5}
+            if name not in counts:
+                powers[name] = people_power(trees[name], ChainMap(own, powers))
+    return powers

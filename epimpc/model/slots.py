@@ -143,3 +143,17 @@ def names_in(value: Any) -> set[str]:
         items = value.values() if isinstance(value, dict) else value
         return {name for item in items for name in names_in(item)}
     return set(parse(value).names()) if isinstance(value, str) else set()
+
+
+def overridden(default: Any, override: Any, groups: list[str]) -> Any:
+    """An override that names only some groups leaves the others as the model has them."""
+    if not isinstance(override, dict) or not override or not override.keys() <= set(groups):
+        return override
+    if isinstance(default, tuple):
+        default = dict(zip(groups, default, strict=False))
+    elif isinstance(default, str):
+        default = {group: f"({default})[{group}]" for group in groups}
+    elif not isinstance(default, dict):
+        default = dict.fromkeys(groups, default)
+    inner = {name: overridden(default.get(name), value, groups) for name, value in override.items()}
+    return {**default, **inner}

@@ -19,7 +19,7 @@ from epimpc.model.formula import parse
 from epimpc.model.measures import LEVEL, Measures
 from epimpc.model.names import counters_used, declared, in_order
 from epimpc.model.population import group_shares, initial_values, population_of
-from epimpc.model.slots import Slots, names_in
+from epimpc.model.slots import Slots, names_in, overridden
 from epimpc.scenario.document import Key
 from epimpc.scenario.fields import Invalid
 from epimpc.scenario.spec import Scenario
@@ -127,7 +127,7 @@ class System:
         written: dict[str, Any] = {**self.model.parameters, **self.model.define}
         keys: dict[str, Key] = {name: self._keys[name] for name in written}
         for name, value in scenario.parameters.items():
-            written[name] = _over(written[name], value, self.groups)
+            written[name] = overridden(written[name], value, self.groups)
             keys[name] = ("parameters", name)
         if self.measures.has_costs:
             written["cost"], keys["cost"] = "0", ("levels",)
@@ -208,17 +208,3 @@ class System:
         if ca.depends_on(resolved, self.x):
             raise self.scenario.error(("initial",), "circular definition of the initial values")
         return resolved
-
-
-def _over(default: Any, override: Any, groups: list[str]) -> Any:
-    """An override that names only some groups leaves the others as the model has them."""
-    if not isinstance(override, dict) or not override or not override.keys() <= set(groups):
-        return override
-    if isinstance(default, tuple):
-        default = dict(zip(groups, default, strict=False))
-    elif isinstance(default, str):
-        default = {group: f"({default})[{group}]" for group in groups}
-    elif not isinstance(default, dict):
-        default = dict.fromkeys(groups, default)
-    inner = {name: _over(default.get(name), value, groups) for name, value in override.items()}
-    return {**default, **inner}

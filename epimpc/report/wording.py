@@ -43,6 +43,14 @@ def count(amount: int, noun: str) -> str:
 
 def headline(results: Results) -> str:
     """The main finding in a sentence."""
+    broken = (
+        [breach for breach in results.audit.breaches if breach.is_hard] if results.audit else []
+    )
+    if broken:
+        worst = max(broken, key=lambda b: abs(b.value - b.allowed) / (abs(b.allowed) or 1))
+        size = f"{number(worst.value)} on {long_date(results.dates[worst.worst_day])}"
+        where = f" for {worst.group}" if worst.group else ""
+        return f"The limit {worst.limit} is broken{where}: {size}"
     if results.scenario.model.compartments or results.watched[0].capacity:
         return f"{results.watched[0].label}: {_peak(results, results.watched[0])}"
     ends = (f"{w.label} ends at {number(results.series[w.column][-1])}" for w in results.watched)

@@ -55,8 +55,9 @@ def as_yaml(scenario: Scenario) -> str:
 
 
 def _without_empty(values: dict[str, Any]) -> dict[str, Any]:
-    """An empty list of infections says that there are none; other empty values say nothing."""
-    return {k: value for k, value in values.items() if value not in ({}, []) or k == "infections"}
+    """Only for these keys does an empty list say something: that there are none."""
+    telling = ("infections", "counts")
+    return {key: value for key, value in values.items() if value not in ({}, []) or key in telling}
 
 
 def _finish(document: Document, layers: list[Document], name: str) -> Scenario:

@@ -59,6 +59,9 @@ class ModelSpec(Roles):
     flows: dict[str, Formula] = Field({}, description="`A -> B`, `-> A` or `A ->`: people per day.")
     states: dict[str, StateSpec] = Field({}, description="Variables that are not people.")
     initial: dict[str, Value] = Field({}, description="Default people per compartment.")
+    counts: Names | None = Field(
+        None, description="Parameters and formulas that count things, and so add up over groups."
+    )
     infections: Names | None = Field(
         None, description="The flows that are new infections, if R_eff should not infer them."
     )

@@ -9,8 +9,8 @@ from epimpc.control.robust import belief_of
 from epimpc.engine.chain import chain_of
 from epimpc.model.draws import is_uncertain
 from epimpc.model.faults import check_initial
+from epimpc.model.infections import named_infections
 from epimpc.model.reporting import channels_of
-from epimpc.model.reproduction import named_infections
 from epimpc.model.slots import names_in
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
@@ -42,7 +42,7 @@ def set_up(scenario: Scenario, is_fitted: bool = False) -> Setup:
     if scenario.plant and scenario.plant.random:
         chain_of(world)
     controller = judge = None
-    warnings = [*scenario.source.warnings, *_warnings(world, is_fitted)]
+    warnings = [*scenario.source.warnings, *_warnings(world, is_fitted), *doubtful_wholes(world)]
     if scenario.policy:
         controller = Controller(system, scenario.policy)
         judge = controller if world is system else Controller(world, scenario.policy)

@@ -5,6 +5,7 @@ import pytest
 from support import EXAMPLES, sir, solve
 
 from epimpc.errors import InputError
+from epimpc.report.wording import headline
 
 LEVELS = {"open": {"beta": 0.3}, "shut": {"beta": 0.02}}
 CAPPED = {"minimize": "level", "limits": ["I <= 5000"], "horizon": 42}
@@ -194,3 +195,43 @@ def test_with_no_roles_the_summary_follows_the_cost_and_the_dead():
     results = solve(EXAMPLES / "belgium_plan.yaml", "days=28")
     assert [watched["label"] for watched in results.summary["watched"]] == ["C"]
     assert results.summary["deaths"] == pytest.approx(results.series["D"][-1])
+
+
+@pytest.mark.parametrize("before", ["1e9", "1e15"])
+@pytest.mark.parametrize("after", [0, 5])
+def test_a_limit_that_tightens_later_is_kept(before, after):
+    limit = f"x <= where(t < 6, {before}, {after})"
+    policy = {"minimize": "-u", "limits": [limit], "every": 1, "loop": "open"}
+    assert solve(counter(policy=policy)).series["x"][-1] == after
+    broken = solve(counter(levels={"one": {"u": 1}}, policy=policy))
+    assert (broken.exit_code, broken.summary["breaches"][0]["value"]) == (3, 6)
+    assert headline(broken) == f"The limit {limit} is broken: 6 on 7 March 2020"
+
+
+@pytest.mark.parametrize("model", ["sir", "seiphr"])
+def test_r_eff_can_be_limited(model):
+    name = "beta" if model == "sir" else "contact"
+    policy = {
+        "minimize": f"-{name}",
+        "limits": ["R_eff <= 1"],
+        "loop": "open",
+        "solver": "gradient",
+    }
+    keys = {"model": model, "days": 14, "initial": {}, "controls": {name: [0, 1]}}
+    assert solve(sir(**keys, policy=policy)).series["R_eff"] == pytest.approx(1, abs=1e-4)
+
+
+def test_compliance_weakens_a_measure_that_is_set():
+    series = solve(counter(compliance=0.5, schedule={"0": {"set": {"u": 4, "gain": 3}}})).series
+    assert (series["u"][0], series["gain"][0]) == (2, 3)
+
+
+def test_the_schedule_after_the_first_decision_binds_no_rule():
+    policy = {"minimize": "-u", "every": 1, "rules": {"min_days": 3}}
+    assert solve(counter(schedule={"4": "one"}, policy=policy)).levels[0] == "two"
+
+
+def test_a_set_that_the_policy_ends_is_pointed_out():
+    policy = {"minimize": "u", "from": 2}
+    (warning,) = solve(counter(schedule={"1": {"set": {"u": 5}}}, policy=policy)).warnings
+    assert "set for u ends when the policy takes over" in warning

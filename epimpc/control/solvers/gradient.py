@@ -49,12 +49,13 @@ def _descended(problem: Problem, request: Request) -> Solution:
     best = best.or_better(_best_constant(problem, request))
     if not np.isfinite(best.cost):
         return best
+    rounding = 1e-6 * abs(best.cost)
     if is_short:
         best = better(best, single_shooting.descend(problem, best.plan))
     if is_short and request.effort is Effort.FULL:
         # From a constant plan, a descent can settle on only putting the wave off past the horizon.
         other = beam_search(problem, best, request.search.beam)
-        if other.beats(best):
+        if replace(other, cost=other.cost + rounding).beats(best):
             best = better(other, single_shooting.descend(problem, other.plan))
     # After that, IPOPT would only find, slowly, that a plan of least breach has no better.
     if best.status == Status.FEASIBLE or not is_short:

@@ -1,0 +1,158 @@
+"""Which flows are new infections, and which states are infected, found by probing the graph."""
+
+import casadi as ca
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.errors import quote, suggest
+from epimpc.model.flows import Flow
+from epimpc.model.measures import LEVEL
+from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
+from epimpc.scenario.document import key_name
+
+Probe = tuple[Floats, Floats, float]
+
+_FEW, _MOST_PROBES = 1e-30, 2_000
+
+
+def infection_routes(system: System) -> tuple[list[Flow], list[int]]:
+    """The flows that are new infections, and the states between them and being infectious."""
+    probes = _made_up(system)
+    (carriers, unaided), feeds = _carriers(system, probes), _feeds(system, probes)
+    candidates = [flow for flow in system.flows if carriers[id(flow)] and flow.target is not None]
+    if system.model.infections is not None:
+        named = named_infections(system)
+        candidates = [flow for flow in candidates if flow.name in named]
+    else:
+        # A flow out of an infected state infects nobody: tracing, or progress that reinfection
+        # speeds up.
+        ill = _between(system, candidates, carriers, feeds | unaided)
+        candidates = [flow for flow in candidates if flow.source not in ill] or candidates
+    infected = _between(system, candidates, carriers, feeds)
+    return [flow for flow in candidates if flow.target in infected], sorted(infected)
+
+
+def named_infections(system: System) -> list[str]:
+    names = [key_name(name) for name in system.model.infections or ()]
+    for i, name in enumerate(names):
+        if name not in system.model.flows:
+            hint = suggest(name, system.model.flows, "Flows")
+            key = ("model", "infections", i)
+            raise system.scenario.error(key, f"unknown flow {quote(name)}", hint)
+    return names
+
+
+def _between(
+    system: System,
+    infections: list[Flow],
+    carriers: dict[int, set[int]],
+    feeds: set[tuple[int, int]],
+) -> set[int]:
+    """States on a path from an infection to a carrier that passes through no other infection."""
+    excluded = {id(flow) for flow in infections}
+    links = {
+        (flow.source, flow.target)
+        for flow in system.flows
+        if id(flow) not in excluded and flow.source is not None and flow.target is not None
+    }
+    links |= feeds
+    after = _reach({flow.target for flow in infections if flow.target is not None}, links)
+    infectious = {row for flow in infections for row in carriers[id(flow)]}
+    return after & _reach(infectious, {(b, a) for a, b in links})
+
+
+def _reach(found: set[int], links: set[tuple[int, int]]) -> set[int]:
+    while more := {b for a, b in links if a in found} - found:
+        found = found | more
+    return found
+
+
+def _other_states(system: System) -> list[int]:
+    return [row for name in system.model.states for row in system.rows[name]]
+
+
+def _made_up(system: System) -> list[Probe]:
+    """Numbers, measures and times to probe with, so that every route is open in one of them."""
+    random, measures = np.random.default_rng(0), system.measures
+    values = random.uniform(0.05, 0.3, (len(system.slots), 1))
+    values = np.where(system.slots.nominal == 0, values, system.slots.nominal)
+    length = system.scenario.length
+    # Each level, then each day of the schedule on which a value is set.
+    inputs = np.repeat(scheduled(system, 0, []).inputs, max(len(measures.levels), 1), axis=1)
+    inputs[LEVEL] += np.arange(inputs.shape[1])
+    inputs = np.unique(np.hstack([inputs, scheduled(system, length).inputs]), axis=1)
+    is_timed = ca.depends_on(system.rate, system.t)
+    count = min(length, _MOST_PROBES // inputs.shape[1] + 2) if is_timed else 1
+    times = np.linspace(0.5, length - 0.5, count)
+    cases = [(u, float(t)) for u in inputs.T for t in times]
+    if len(cases) > 1:
+        # Cases under which the same states move the same flows tell the same.
+        x = (
+            random.uniform(0.01, 0.1, system.x.numel())
+            * (system.population or 1)
+            / system.x.numel()
+        )
+        rates = ca.vertcat(system.rate, *(flow.rate for flow in system.flows))
+        moved = ca.jtimes(rates, system.x, ca.SX(_by_name(system)))
+        pattern = system.function(ca.vec(moved) != 0)
+        cases = list({pattern(x, values, u, t).full().tobytes(): (u, t) for u, t in cases}.values())
+    halved = np.where(values <= 1, values / 2, values)
+    return [(each, u, t) for each in (values, halved) for u, t in cases]
+
+
+def _by_name(system: System) -> Floats:
+    """A column for each compartment and state, which marks its rows."""
+    rows = np.arange(system.x.numel())
+    return np.array([np.isin(rows, own) for own in system.rows.values()], dtype=float).T
+
+
+def _feeds(system: System, probes: list[Probe]) -> set[tuple[int, int]]:
+    """Each pair of a state and one that is not people which it raises, where nobody is ill.
+
+    So the infectious feed infected mosquitoes, and healthy mosquitoes do not.
+    """
+    others = _other_states(system)
+    if not others or not system.people:
+        return set()
+    x = np.full(system.x.numel(), _FEW)
+    x[others], x[system.rows[system.model.compartments[0]]] = 0.5, (system.population or 1) / 4
+    probe = system.function(ca.jacobian(system.rate[others, 0], system.x))
+    slopes = (probe(x, *case).full() for case in probes)
+    return {(int(a), others[b]) for slope in slopes for b, a in np.argwhere(slope > 1e-20)}
+
+
+def _carriers(
+    system: System, probes: list[Probe]
+) -> tuple[dict[int, set[int]], set[tuple[int, int]]]:
+    """For each flow, the states whose first few members would raise it. Then the ends of the
+    flows that run with nobody else there, but for those out of the first compartment.
+    """
+    unaided: set[tuple[int, int]] = set()
+    rates = ca.vertcat(ca.SX(0, 1), *(flow.rate for flow in system.flows))
+    probe = system.function(rates, ca.jacobian(rates, system.x), system.rate)
+    others = _other_states(system)
+    can_leave = {flow.source for flow in system.flows} | set(others)
+    found: dict[int, set[int]] = {id(flow): set() for flow in system.flows}
+    names = {row: name for name in system.model.compartments for row in system.rows[name]}
+    size = (system.population or 1) / 4
+    for case in probes:
+        for name in {names.get(flow.source) for flow in system.flows if flow.source is not None}:
+            x = np.full(system.x.numel(), _FEW)
+            x[system.rows[name or ""]] = size
+            # A state that grows with nobody ill, such as people's caution, carries nothing.
+            grows = np.abs(probe(x, *case)[2].full()[:, 0]) > 1e-20
+            x[others] = 0.5
+            rate, slope, _ = probe(x, *case)
+            for flow, value in zip(system.flows, rate.full().ravel(), strict=True):
+                if flow.source is not None and flow.target is not None and value > 1e-15:
+                    unaided.add((flow.source, flow.target))
+            for i, row, value in zip(
+                *slope.sparsity().get_triplet(), slope.nonzeros(), strict=True
+            ):
+                flow = system.flows[i]
+                inert = names.get(row) == name or (row in others and grows[row])
+                if names.get(flow.source) == name and value > 1e-15 and not inert:
+                    found[id(flow)] |= {row} & can_leave
+    first = system.rows[system.model.compartments[0]] if system.people else []
+    return found, {link for link in unaided if link[0] not in first}
