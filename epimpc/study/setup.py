@@ -10,6 +10,7 @@ from epimpc.engine.chain import chain_of
 from epimpc.model.draws import is_uncertain
 from epimpc.model.faults import check_initial
 from epimpc.model.infections import named_infections
+from epimpc.model.quantities import doubtful_wholes
 from epimpc.model.reporting import channels_of
 from epimpc.model.slots import names_in
 from epimpc.model.system import System
