@@ -17,7 +17,14 @@ _EVENTS = re.compile(r"(reported|weekly)?.?(cases|infections|onsets|deaths|notif
 def dated_at_its_end(spec: Observation, data: Series, spans: Ints) -> tuple[Observation, list[str]]:
     """A count is taken to end on its date, unless the column of dates says that it starts there."""
     span = int(spans.max(initial=1))
-    if span == 1 or spec.delay < 0 or not _FIRST_DAY.search(data.date_column):
+    if span == 1 or spec.delay < 0:
+        return spec, []
+    if all(each.day == 1 for each in data.dates):
+        return spec, [
+            "each value is taken to count the month before its date. If it counts the month that "
+            "starts then, the estimates are wrong: date it by the month's last day"
+        ]
+    if not _FIRST_DAY.search(data.date_column):
         return spec, []
     said = f'"{data.date_column}" seems to be the first day of each period'
     if "delay" in spec.model_fields_set or (spans != span).any():

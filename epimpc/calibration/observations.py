@@ -160,7 +160,9 @@ def _spans(
             'observe a new_X, or set "period"'
         )
         return np.ones_like(gaps), certain if known is None else known > 1, message
-    spans = usual_spans(days.astype(np.int64)) if known is None else known
+    ordinals = np.array([date.toordinal() for date in data.dates], dtype=np.int64)
+    spans = usual_spans(ordinals) if known is None else known
+    gaps[:1] = spans[:1]
     after_gap = spans < gaps
     if after_gap.sum() > _IRREGULAR * len(days):
         message = (

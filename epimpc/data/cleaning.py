@@ -128,6 +128,11 @@ def usual_spans(days: Ints) -> Ints:
     weekly[1:] &= np.concatenate([[False], weekly[1:-1]]) | np.concatenate([weekly[2:], [False]])
     weekly[0] &= weekly[1]
     monthly = (gaps >= 28) & (gaps <= 31) & (usual >= 28)
+    if monthly[0]:
+        # The first month is not as long as the second.
+        first = date.fromordinal(days[0])
+        is_last_day = date.fromordinal(days[0] + 1).day == 1
+        gaps[0] = first.day if is_last_day else date.fromordinal(days[0] - first.day).day
     return np.where(weekly | monthly, gaps, np.minimum(gaps, usual))
 
 

@@ -99,8 +99,12 @@ def calibrate(
 ) -> Fit:
     """What `epimpc calibrate` does. With no file, the country's study or a general model."""
     if file is not None:
-        scenario = file if isinstance(file, Scenario) else load(file, set, seed)
+        scenario, has_length = _loaded(file, list(set), seed)
         scenario = with_options(scenario, country, data, from_, to)
+        if not has_length and scenario.calibration:
+            found = data_of(scenario)
+            end = max(window(stage, found)[1] for stage in stages_of(scenario))
+            scenario = amend(scenario, {"days": end + DAYS_AHEAD})
     elif country is not None:
         scenario = study_of(country, data, from_, to, list(set), seed)
     else:
@@ -118,6 +122,16 @@ def calibrate(
     return fit
 
 
+def _loaded(file: str | Path | Scenario, set: list[str], seed: int | None) -> tuple[Scenario, bool]:
+    """The scenario, and whether it gives its length. A run needs one, but a fit does not."""
+    try:
+        return file if isinstance(file, Scenario) else load(file, set, seed), True
+    except InputError as error:
+        if '"days" or "end" is missing' not in error.message:
+            raise
+    return load(file, [*set, "days=1"], seed), False  # type: ignore[arg-type]
+
+
 def fitted(scenario: Scenario, last: date | None = None) -> Fit:
     """The scenario fitted to its data, or to those up to `last`."""
     if scenario.calibration is None:
@@ -128,11 +142,7 @@ def fitted(scenario: Scenario, last: date | None = None) -> Fit:
         _check_stages(scenario, with_data=False)
     if scenario.population is None and (population := population_of(scenario)):
         scenario = amend(scenario, {"population": population})
-    data = data_of(scenario, last)
-    if scenario.days is None and scenario.end is None:
-        end = max(window(stage, data, last)[1] for stage in stages_of(scenario))
-        scenario = amend(scenario, {"days": end + DAYS_AHEAD})
-    fit = Fit(calibrated(scenario, data, last))
+    fit = Fit(calibrated(scenario, data_of(scenario, last), last))
     system = System(fit.scenario)
     check_initial(system, scheduled(system, 0))
     return fit

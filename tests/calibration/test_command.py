@@ -63,6 +63,13 @@ def test_run_fits_first_and_a_seed_gives_the_same_files(cli, file, tmp_path):
     assert float(rows("b/trajectory.csv")[0]["I"]) == approx(50, rel=0.02)
 
 
+def test_a_fit_needs_no_length(cli, file):
+    file.write_text(file.read_text().replace("days: 80\n", ""))
+    assert cli("calibrate", file, "--to", "2020-04-30", "--quiet").exit_code == 0
+    assert epimpc.load("outputs/mine/calibrated.yaml").length == 60 + 28
+    assert cli("calibrate", file, "--set", "days=-3").exit_code == 2
+
+
 def test_errors_point_at_the_line_or_the_option(cli, file):
     assert "--from" in cli("calibrate", file, "--from", "1 March").stderr
     file.write_text(file.read_text().replace("formula: new_I", "formula: new_J"))

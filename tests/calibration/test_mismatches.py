@@ -45,6 +45,16 @@ def test_weekly_counts_against_a_daily_formula(scenario_for, weekly, observed, w
     assert [warning in each for each in found] == ([True] if warning else [])
 
 
+def test_monthly_counts(fit, sir_curves):
+    new = sir_curves(days=125)["new_I"]
+    ends = np.array([60, 91, 121])
+    months = {"cases": [new[a + 1 : b + 1].sum() for a, b in zip([30, 60, 91], ends, strict=True)]}
+    calibration = {"observe": {"cases": "new_I"}, "fit": BETA}
+    found = fit(months, calibration, on=ends, days=125)
+    assert found.table["fitted"] == approx(months["cases"], rel=1e-3)
+    assert "month's last day" in fit(months, calibration, on=[31, 61, 92], days=125).warnings[0]
+
+
 def test_a_running_total_against_daily_events(scenario_for, truth):
     totals = {"confirmed": np.nancumsum(truth["new_I"])}
     found = check(scenario_for(totals, {"observe": {"confirmed": "new_I"}, "fit": BETA}))
