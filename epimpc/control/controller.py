@@ -164,11 +164,7 @@ class Controller:
             if day > calendar.start(0) and (entry.levels or governed & entry.set.keys()):
                 message = "the policy has taken over by then, so the measures here are not used"
                 found.append(scenario.warning(("schedule", when), message))
-        for name, row in self.system.measures.source_row.items():
-            if name in governed and self.schedule.inputs[row, calendar.effect(0)] > 0:
-                message = f"the value that is set for {name} ends when the policy takes over. For"
-                message += " a lasting change, set a parameter that the measures do not"
-                found.append(scenario.warning(("schedule",), message))
+        found += self.ended_sets.values()
         if policy.loop == "open" and policy.horizon not in (None, scenario.length - calendar.first):
             message = "not used, since an open loop plans the whole run"
             found.append(scenario.warning(("policy", "horizon"), message))
@@ -178,4 +174,15 @@ class Controller:
         for text in dict.fromkeys(limit.text for limit in self.objective.limits if limit.group):
             message = f'"{text}" holds for each group; write sum(...) to limit the total'
             found.append(scenario.warning(("policy", "limits"), message))
+        return found
+
+    @property
+    def ended_sets(self) -> dict[str, str]:
+        """A warning for each parameter whose `set` value the first decision replaces."""
+        measures, found = self.system.measures, {}
+        for name, row in measures.source_row.items():
+            if name in measures.governed and self.schedule.inputs[row, self.calendar.effect(0)] > 0:
+                message = f"the value that is set for {name} ends when the policy takes over. For"
+                message += " a lasting change, set a parameter that the measures do not"
+                found[name] = self.system.scenario.warning(("schedule",), message)
         return found

@@ -119,7 +119,10 @@ def _advice(scenario: Scenario, as_of: date) -> Advice:
         [each.name for each in system.measures.controls],
     )
     found = [*scenario.source.warnings, *_unused_schedule(scenario), *calibration.warnings]
-    found += [*now.warnings, *controller.warnings, *planner.warnings, best.note]
+    # A `set` is how a control's past is recorded, so it is meant to end.
+    meant = [controller.ended_sets.get(name) for name in scenario.controls]
+    found += [warning for warning in controller.warnings if warning not in meant]
+    found += [*now.warnings, *planner.warnings, best.note]
     is_lucky = interval(prospect.breach, advice.fresh)[0] > planner.risk
     if controller.has_hard_limits and best.status != Status.INFEASIBLE and is_lucky:
         found.append(

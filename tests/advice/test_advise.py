@@ -114,6 +114,28 @@ def test_controls_least_squares_and_weekly_totals(outbreak):
     assert 0 < advice.prospect.breach < 0.12
 
 
+def test_levels_and_a_control_with_a_past_in_a_model_with_groups(outbreak):
+    model = {"groups": {"a": 0.3, "b": 0.7}, "parameters": {"nu": 0}, "flows": {"S -> R": "nu * S"}}
+    policy = {"minimize": "cost", "per_move": "1e9 * (nu - previous_nu)^2", "moves": 2}
+    policy |= {"limits": "sum(I) <= 9000", "search": {"generations": 2}}
+    keys = {"controls": {"nu": [0, 0.01]}, "schedule": {"55": {"set": {"nu": 0.004}}}}
+    advice = advise(outbreak.scenario(model=model, policy=policy, **keys), save=False)
+    assert advice.decision["nu"] == pytest.approx(0.004, rel=0.05)
+    assert advice.decision["level"] in ("mild", "strict")
+    assert advice.today("I[a]")[1] == pytest.approx(0.3 * outbreak.truth()["I"][60], rel=0.2)
+    assert not any("takes over" in warning for warning in advice.warnings)
+
+
+def test_a_history_with_a_fitted_date_and_a_worse_set(outbreak):
+    history = {"schedule": {"18": "mild"}, "fit": {"schedule.18": [10, 40]}, "loss": "log"}
+    robust = {"sets": {"usual": {}, "slow": {"gamma": 0.15}}}
+    scenario = outbreak.scenario(schedule=None, calibration=history, policy={"robust": robust})
+    advice = advise(scenario, save=False)
+    assert advice.in_force == ("mild", pytest.approx(35, abs=2))
+    assert advice.decision["level"] == "strict"
+    assert advice.options[1].held.over > 0.45
+
+
 def test_old_data_are_warned_of_and_widen_the_estimate(outbreak):
     outbreak.write(last=40)
     advice = advise(outbreak.scenario(), outbreak.date(60), save=False)
