@@ -24,7 +24,7 @@ from epimpc.scenario.data_spec import DataSpec
 SHIPPED = CONFIGS / "figures" / "study_windows.csv"
 _OF_A_FILE = (
     *("date", "day_first", "decimal", "missing", "repeats"),
-    *("split_by", "sheet", "header", "encoding"),
+    *("split_by", "sheet", "header", "encoding", "cumulative"),
 )
 
 
