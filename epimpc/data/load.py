@@ -105,7 +105,7 @@ def _public(request: Request, wanted: Collection[str]) -> Series:
         raise InputError("no data", "Give the path of a table, or a country (--country ZA).")
     if of_a_file := [name for name in _OF_A_FILE if getattr(spec, name) is not None]:
         message = f'"{of_a_file[0]}" says how to read a file, but the data have no "path"'
-        raise InputError(message, 'A mapping replaces a plain path: give "path" with it.')
+        raise InputError(message, "Give the path of the file with it.")
     window = shipped_windows().get(country.alpha2)
     asked = [day for day in (request.first, request.last) if day]
     by_region = spec.where or spec.exclude or spec.sum_over

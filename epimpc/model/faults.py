@@ -7,6 +7,7 @@ from epimpc.errors import InputError
 from epimpc.model.population import check_start
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline
+from epimpc.scenario.document import Key
 
 
 def check_initial(system: System, timeline: Timeline) -> None:
@@ -48,7 +49,9 @@ def fault_error(
             f"{s.name} = {drawn[i]:.4g}" for i, s in enumerate(system.slots) if s.distribution
         )
         hint += f'\nThis is in the draw with {", ".join(values)}; "min" and "max" bound a draw.'
-    key = ("model", "flows", flows[0].name) if flows else ("model", "states", name.split("[")[0])
+    key: Key = (
+        ("model", "flows", flows[0].name) if flows else ("model", "states", name.split("[")[0])
+    )
     key = key if day else ("initial",)
     when = f"on {system.scenario.date_of(day)} (day {day})"
     return system.scenario.error(key, f"{name} {problem} {when}", hint)

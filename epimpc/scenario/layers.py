@@ -9,6 +9,7 @@ from epimpc.scenario.values import family_of
 
 # Keys that say the same thing in two ways. Giving one drops the other from the layer below.
 _RIVALS = {"days": "end", "end": "days", "levels": "grid", "grid": "levels"}
+_DATA = ("calibration", "data")
 _WHOLE_MODELS = ({"compartments", "flows"}, {"name", "compartments"}, {"name", "states"})
 
 
@@ -16,10 +17,16 @@ def overlay(base: Document, top: Document) -> Document:
     """Mappings merge key by key, `null` removes a key, and any other value replaces the old."""
     data = _merge(base.data, top.data, ())
     warnings = tuple(dict.fromkeys(base.warnings + top.warnings))
-    return Document(data, base.places | top.places, warnings, base.hashes | top.hashes)
+    places = base.places | top.places
+    if _DATA in base.places:
+        # A plain path that has become a mapping is still relative to the file that gave it.
+        places.setdefault((*_DATA, "path"), base.places[_DATA])
+    return Document(data, places, warnings, base.hashes | top.hashes)
 
 
 def _merge(base: Any, top: Any, key: Key) -> Any:
+    if key == _DATA and isinstance(base, str) and isinstance(top, dict):
+        base = {"path": base}
     if not isinstance(base, dict) or not isinstance(top, dict) or _is_whole(base, top, key):
         return top
     rivals = {_RIVALS.get(name) for name, value in top.items() if value and not key}

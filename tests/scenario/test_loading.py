@@ -200,3 +200,10 @@ def test_a_parameter_named_like_a_distribution_merges_like_any_other():
     assert scenario.controls == {"beta": (0, 1), "gamma": (0, 2)}
     fitted = load("south_africa", ["calibration.fit.delta=[0.1, 0.2]"]).calibration.fit
     assert fitted.keys() == load("south_africa").calibration.fit.keys()
+
+
+def test_keys_set_over_a_plain_data_path_keep_the_path():
+    fit = "calibration: {data: cases.csv, observe: {ill: I}, fit: {beta: [0, 1]}}\n"
+    file = write(Path("lib/base.yaml"), BASE + fit)
+    data = load(file, ["calibration.data.sum_over=region"]).calibration.data
+    assert Path(data.path) == Path("lib/cases.csv").absolute()

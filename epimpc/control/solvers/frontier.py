@@ -54,7 +54,7 @@ class Frontier:
             steps.append(np.nonzero(after != FORBIDDEN))  # type: ignore[arg-type]
             nodes, depth = after[steps[-1]], depth + 1
         choices = np.empty((len(nodes), depth), dtype=np.int16)
-        parents = np.arange(len(nodes))
+        parents: Ints = np.arange(len(nodes))
         for back, (parent, chosen) in enumerate(reversed(steps), 1):
             choices[:, -back], parents = chosen[parents], parent[parents]
         choices[:, : self.depth] = self.choices[parents]
