@@ -40,7 +40,7 @@ from epimpc.scenario.spec import Scenario
 from epimpc.study import as_of as known
 from epimpc.study.watching import Watchlist, watchlist
 
-_PROBED = 16
+_PROBED, _OLDEST_DATA = 16, 365
 
 
 def advise(
@@ -87,7 +87,11 @@ def _advice(scenario: Scenario, as_of: date) -> Advice:
     Controller(rehearsal, _policy_of(rehearsal.scenario))
     belief_of(rehearsal, _policy_of(rehearsal.scenario), rehearsal.slots.nominal)
 
-    calibration = calibrated(scenario, known.data_until(scenario, as_of), as_of)
+    data = known.data_until(scenario, as_of)
+    if data.dates and (as_of - data.dates[-1]).days > _OLDEST_DATA:
+        message = f"the data end on {data.dates[-1]}, more than a year before {as_of}"
+        raise InputError(message, "They say nothing of that date.", Place("--as-of"))
+    calibration = calibrated(scenario, data, as_of)
     plain = System(_deciding(as_it_was(calibration), as_of))
     check_initial(plain, scheduled(plain, 0))
     system, policy = DriftingSystem(plain), _policy_of(plain.scenario)

@@ -150,6 +150,7 @@ def test_old_data_are_warned_of_and_widen_the_estimate(outbreak):
         ({"policy": None}, None, '"policy"'),
         ({"calibration": None}, None, '"calibration"'),
         ({}, "soon", "expected a date"),
+        ({}, "2031-04-30", "more than a year before"),
         ({}, "2020-01-01", "not after the scenario's start"),
         ({"days": 50, "policy": {"loop": "open"}}, None, "the run ends on"),
         ({"policy": {"limits": None, "risk": 0.1}}, None, "the policy has none"),
