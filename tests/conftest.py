@@ -1,8 +1,13 @@
+import os
+
 import pytest
 from hypothesis import settings
 from typer.testing import CliRunner
 
 from epimpc.cli.app import app
+
+# As the command does, before NumPy loads: its threads only slow small matrices down.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

@@ -19,7 +19,7 @@ from epimpc.calibration.observations import Observed
 from epimpc.calibration.problem import Problem, sum_of_squares
 from epimpc.calibration.search import residuals_at
 
-CONFIDENCE = 0.95
+CONFIDENCE, _CHI_SQUARED = 0.95, 3.8415
 
 _FIRST_STRIDE, _MOST_TRIES, _PRECISION = 0.2, 10, 0.03
 
@@ -60,6 +60,10 @@ def spread_of(problem: Problem, point: Floats, nudges: Floats) -> Spread:
     multiple = stdtrit(np.minimum(np.maximum(freedom, 3), most), (1 + CONFIDENCE) / 2)
     variance = np.diag(covariance)
     margins = multiple**2 * noise * variance / np.diag(inverse)
+    if problem.loss_name in ("poisson", "negative_binomial"):
+        # Counts are at least as noisy as their likelihood says, however smooth a few may look.
+        variance = variance * np.maximum(_CHI_SQUARED / (margins + 1e-300), 1)
+        margins = np.maximum(margins, _CHI_SQUARED)
     ways = inverse / np.diag(inverse)
     ends = _profiled(problem, point, nudges, ways, multiple * np.sqrt(variance), margins)
     low, high = np.diag(ends[:, : len(space)]), np.diag(ends[:, len(space) :])

@@ -45,7 +45,8 @@ def test_every_key_of_the_schema_is_described_and_documented():
 def test_every_documented_key_is_in_the_schema(page):
     keys = keys_in_tables(text_of(ROOT / "docs" / page))
     assert len(keys) > 20
-    assert [key for key in keys if f'"{key}": {{' not in json.dumps(json_schema())] == []
+    schema = json.dumps(json_schema())
+    assert [key for key in keys if f'"{key}": {{' not in schema] == []
 
 
 def test_the_limits_are_as_documented():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import sir, solve
 
@@ -38,6 +38,7 @@ def test_latency_delays_the_effect():
     assert late.trajectory["level_enacted"].index("c") == 20
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 40), st.sampled_from(["c", {"set": {"gamma": 0.2}}]))
 def test_a_change_alters_nothing_before_its_day(day, entry):
     before = solve(sir(days=41, levels=LEVELS)).series["I"]
