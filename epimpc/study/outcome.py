@@ -9,7 +9,7 @@ from epimpc.engine.simulator import Simulator
 from epimpc.model.compliance import with_compliance
 from epimpc.model.measures import FROM_CONTROL
 from epimpc.model.timeline import Timeline, scheduled
-from epimpc.report.results import BAND, Results, Watched
+from epimpc.report.results import BAND, Results
 from epimpc.report.worlds import add_worlds
 from epimpc.scenario.spec import Scenario
 from epimpc.study import totals
@@ -85,7 +85,7 @@ def _as_it_stands(
         *_level_names(setup, timeline, in_control),
         controls=[each.name for each in world.measures.controls],
         parameters=setup.watchlist.parameters,
-        watched=_highest_first(setup, series),
+        watched=setup.watched_in(series),
         deaths=setup.watchlist.deaths,
         steps=steps,
         bands=bands,
@@ -113,13 +113,6 @@ def _level_names(
         for levels in (timeline.levels, timeline.enacted)
     )
     return in_effect, enacted
-
-
-def _highest_first(setup: Setup, series: dict[str, Floats]) -> list[Watched]:
-    watched = setup.watchlist.watched
-    if watched[0].capacity or not setup.world.model.compartments:
-        return watched
-    return sorted(watched, key=lambda each: -series[each.column].max())
 
 
 def _undefined(scenario: Scenario, series: dict[str, Floats]) -> list[str]:

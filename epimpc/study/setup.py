@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from epimpc.arrays import Floats
 from epimpc.control.controller import Controller
 from epimpc.control.plant import world_of
 from epimpc.control.release import Release
@@ -15,6 +16,7 @@ from epimpc.model.reporting import channels_of
 from epimpc.model.slots import names_in
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
+from epimpc.report.results import Watched
 from epimpc.scenario.policy_spec import PlantSpec
 from epimpc.scenario.spec import Scenario
 from epimpc.study.watching import Watchlist, watchlist
@@ -30,6 +32,13 @@ class Setup:
     watchlist: Watchlist
     release: Release | None
     warnings: list[str]
+
+    def watched_in(self, series: dict[str, Floats]) -> list[Watched]:
+        """The main one first. With no capacity to say which that is, it is the highest."""
+        watched = self.watchlist.watched
+        if watched[0].capacity or not self.world.model.compartments:
+            return watched
+        return sorted(watched, key=lambda each: -series[each.column].max())
 
 
 def set_up(scenario: Scenario, is_fitted: bool = False) -> Setup:

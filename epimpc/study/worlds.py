@@ -14,6 +14,7 @@ from epimpc.engine.batch import Segments
 from epimpc.engine.simulator import Simulator
 from epimpc.model.compliance import with_compliance
 from epimpc.model.timeline import scheduled
+from epimpc.report.results import Watched
 from epimpc.report.worlds import Life, Lives
 from epimpc.scenario.policy_spec import PlantSpec
 from epimpc.scenario.spec import Scenario
@@ -34,6 +35,7 @@ class Worlds:
         self._spec = world.scenario.plant or PlantSpec()
         self._p = world.slots.nominal
         self._warnings: list[str] = []
+        self._watched: Watched | None = None
         if self._spec.worlds:
             self._p, self._warnings = drawer(world, self._spec.worlds, "worlds")
         self._outlook = Outlook(setup.controller, drawer) if setup.controller else None
@@ -83,7 +85,9 @@ class Worlds:
         world, watch = self._setup.world, self._setup.watchlist
         timeline = with_compliance(world, life.outcome.timeline)
         series = self._simulator.columns(life.outcome.states, life.p, timeline)
-        watched, over = watch.watched[0], None
+        # The first world's, so that every row is of the quantity that the results name.
+        watched = self._watched = self._watched or self._setup.watched_in(series)[0]
+        over = None
         if watched.capacity and not watched.is_floor:
             capacity = series[watched.capacity]
             over = int((series[watched.column] > capacity + 1e-6 * abs(capacity)).sum())

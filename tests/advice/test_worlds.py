@@ -12,7 +12,7 @@ from epimpc.engine.simulator import Simulator
 from epimpc.errors import InputError
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
-from epimpc.scenario.load import amend
+from epimpc.scenario.load import amend, from_dict
 
 
 def lives(scenario, count):
@@ -134,3 +134,12 @@ def test_the_margin_and_the_interval_against_scipy():
 def test_clear_errors(keys, message):
     with pytest.raises(InputError, match=message):
         solve(sir(**keys))
+
+
+def test_the_worlds_peak_is_of_the_quantity_that_the_results_name():
+    flows = {"S -> E": "0.5 * S * I / N", "E -> I": "E / 2", "I -> R": "I / 8"}
+    model = {"compartments": ["S", "E", "I", "R"], "flows": flows}
+    keys = {"population": 1e6, "start": "2020-03-01", "days": 90, "initial": {"I": 100}}
+    results = solve(from_dict({"model": model, **keys, "plant": {"worlds": 2}}, "own"))
+    assert results.summary["watched"][0]["label"] == "I"
+    assert results.summary["worlds"]["peak"]["mean"] == pytest.approx(results.series["I"].max())
