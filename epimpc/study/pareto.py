@@ -12,6 +12,7 @@ from epimpc.control.controller import Controller
 from epimpc.control.goals import Judge, default_goals, read_goal
 from epimpc.control.pareto import Scored, Search
 from epimpc.errors import InputError, Place
+from epimpc.model.draws import is_uncertain
 from epimpc.model.formula import NAME
 from epimpc.model.measures import FROM_CONTROL, LEVEL
 from epimpc.model.quantities import role
@@ -23,7 +24,7 @@ from epimpc.report.summary import FORMAT, plain, versions
 from epimpc.report.tables import as_csv
 from epimpc.report.wording import count, number
 from epimpc.scenario.load import load
-from epimpc.scenario.policy_spec import Policy
+from epimpc.scenario.policy_spec import PlantSpec, Policy
 from epimpc.scenario.spec import Scenario
 from epimpc.study.export import Exporter
 from epimpc.study.setup import Setup, set_up
@@ -141,6 +142,7 @@ def _judge(scenario: Scenario, x: str | None, y: str | None) -> tuple[Judge, str
         message = "a plan of controls under partial compliance cannot be written as a schedule"
         hint = 'Use a "grid" of levels, or leave it out with --set compliance=null.'
         raise scenario.error(("compliance",), message, hint)
+    _refuse_chance(scenario, policy)
     # One plan for the whole run, under the policy's timing, rules and limits, but not its costs.
     changes = {"loop": "open", "horizon": None, "solver": "ga", "minimize": "0"}
     changes |= {"per_move": None, "terminal": None}
@@ -156,13 +158,36 @@ def _judge(scenario: Scenario, x: str | None, y: str | None) -> tuple[Judge, str
     if first.label == second.label:
         raise InputError(f"both objectives are {first.name}", place=Place("--x" if x else "--y"))
     warnings = [warning for warning in setup.warnings if not warning.startswith("draws:")]
+    if is_uncertain(world):
+        warnings.append("the curve is for the central values: distributions give their means")
     if policy.robust:
+        _refuse_sets(scenario, controller)
         message = "not used: the curve is for the world's own parameters"
         warnings.append(scenario.warning(("policy", "robust"), message))
     if any(limit.soft for limit in controller.objective.limits):
         message = "soft limits are costs, and the curve leaves them out"
         warnings.append(scenario.warning(("policy", "limits"), message))
     return Judge(controller, (first, second)), watch, warnings
+
+
+def _refuse_chance(scenario: Scenario, policy: Policy) -> None:
+    """A curve that left these out would look safer than it is."""
+    plant = scenario.plant or PlantSpec()
+    keys = [("policy", "risk")] if policy.risk is not None else []
+    keys += [("plant", key) for key in ("random", "observe", "worlds") if getattr(plant, key)]
+    if keys:
+        names = [".".join(key) for key in keys]
+        message = f"the curve is for one world with no chance in it, so cannot use {names[0]}"
+        without = " ".join(f"--set {name}=null" for name in names)
+        raise scenario.error(keys[0], message, f"For the curve at central values, add {without}")
+
+
+def _refuse_sets(scenario: Scenario, controller: Controller) -> None:
+    if controller.has_hard_limits:
+        message = "the curve is for one world, so cannot keep the limits in every robust set"
+        follows = " --set plant.follows=null" if scenario.plant and scenario.plant.follows else ""
+        hint = f"For the curve without the sets, add --set policy.robust=null{follows}"
+        raise scenario.error(("policy", "robust"), message, hint)
 
 
 def _is_in_limits(weight: str, policy: Policy) -> bool:

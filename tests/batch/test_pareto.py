@@ -142,3 +142,36 @@ def test_bad_objectives(cli, saved, options, said):
     result = cli("pareto", saved("a.yaml", levels=LEVELS), *options)
     assert result.exit_code == 2 and said in result.stderr
     assert not Path("outputs").exists()
+
+
+SETS = {"sets": {"slow": {"gamma": 0.08}, "fast": {"gamma": 0.12}}}
+
+
+@pytest.mark.parametrize(
+    ("policy", "plant", "named"),
+    [
+        ({"risk": 0.05}, {}, "policy.risk"),
+        ({"risk": 0}, {"worlds": 3, "random": True}, "plant.random"),
+        ({}, {"observe": {"ill": {"formula": "I"}}}, "plant.observe"),
+        ({"robust": SETS}, {"follows": "slow"}, "policy.robust"),
+    ],
+)
+def test_what_one_world_cannot_honour_is_refused_with_a_way_out(
+    cli, saved, undrawn, policy, plant, named
+):
+    policy = {"every": 50, "limits": ["I <= 1e6"], **policy}
+    command = ["pareto", saved("a.yaml", levels=LEVELS, policy=policy, plant=plant)]
+    result = cli(*command)
+    assert result.exit_code == 2 and f"--set {named}=null" in result.stderr
+    way_out = result.stderr.rpartition(" add ")[2].split()
+    assert cli(*command, *way_out, "--generations", 1).exit_code == 0
+
+
+def test_every_point_is_safe_to_release_if_the_policy_asks(saved, undrawn):
+    def most_susceptible(**policy):
+        keys = {"days": 150, "initial": {"I": 2000}, "capacity": 1e6, "levels": LEVELS}
+        file = saved("a.yaml", **keys, policy={"every": 30, **policy})
+        return max(epimpc.pareto(file, "out", x="final:S", points=4, **SMALL).table["final:S"])
+
+    herd_immunity = 1e6 * 0.1 / 0.3
+    assert most_susceptible(safe_release="terminal") <= 1.01 * herd_immunity < most_susceptible()
