@@ -3,7 +3,7 @@
 from typing import Any
 
 from epimpc.report.curves import date_axis_for, draw_curves
-from epimpc.report.digest import Digest, as_columns
+from epimpc.report.digest import Digest, as_columns, cautions, is_over_worlds
 from epimpc.report.drawing import Page, styled
 from epimpc.report.wording import count, number
 
@@ -18,7 +18,10 @@ def comparison_finding(runs: dict[str, Digest]) -> str:
     """Peaks are set against each other only if they are of one quantity."""
     labels = {digest.label for digest in runs.values()}
     subject, column = (f"{min(labels)}, peak", "peak") if len(labels) == 1 else ("Deaths", "deaths")
-    values = {name: digest.row[column] for name, digest in runs.items()}
+    table = comparison_table(runs)
+    if is_over_worlds(table):
+        subject, column = f"{subject}, mean of the worlds", f"worlds.{column}.mean"
+    values = dict(zip(runs, table[column], strict=True))
     if None in values.values():
         return f"{count(len(runs), 'run')} that watch different quantities"
     low, high = min(values, key=values.__getitem__), max(values, key=values.__getitem__)
@@ -27,13 +30,8 @@ def comparison_finding(runs: dict[str, Digest]) -> str:
     return f"{subject}: from {number(values[low])} ({low}) to {number(values[high])} ({high})"
 
 
-def cautions(runs: dict[str, Digest]) -> list[str]:
-    """What makes the numbers less comparable than they look."""
-    found = []
-    if len({digest.label for digest in runs.values()}) > 1:
-        found.append("the runs watch different quantities, so their peaks do not compare")
-    if len({(digest.start, len(digest.levels)) for digest in runs.values()}) > 1:
-        found.append("the runs cover different periods, and each total is over its run's own")
+def comparison_cautions(runs: dict[str, Digest]) -> list[str]:
+    found = cautions(list(runs.values()))
     if len(runs) > _MOST_CURVES:
         found.append(f"the figure shows the first {_MOST_CURVES} runs; the table has them all")
     return found
@@ -45,7 +43,7 @@ def comparison_figure(runs: dict[str, Digest], finding: str) -> bytes:
     labels = list(dict.fromkeys(digest.label for digest in digests))
     days = (max(d.dates[-1] for d in digests) - min(d.dates[0] for d in digests)).days
     with styled():
-        page = Page(finding, "  ·  ".join([count(len(runs), "run"), *cautions(runs)]))
+        page = Page(finding, "  ·  ".join([count(len(runs), "run"), *comparison_cautions(runs)]))
         for label in labels:
             axes = page.panel(label, 3.0 if len(labels) == 1 else 1.8)
             draw_curves(axes, [run for run in drawn if run[2].label == label], "watched")

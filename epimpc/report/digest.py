@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,15 @@ from epimpc.report.tables import as_cell, watched_columns
 WATCHED = "watched.csv"
 _MOST_WARNINGS = 20
 _CURVES = ("watched", "capacity", "deaths")
+OF_WORLDS = {
+    "worlds.count": "Worlds",
+    "worlds.limit_broken": "Worlds that break a limit",
+    "worlds.over_capacity": "Worlds over capacity",
+    "worlds.peak.mean": "Mean peak",
+    "worlds.deaths.mean": "Mean deaths",
+    "worlds.cost.mean": "Mean cost",
+}
+"""The columns that a run with `plant.worlds` adds, and their headings."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,10 @@ class Digest:
             "limits_broken": len({b["limit"] for b in summary["breaches"] if b["hard"]}),
             "last_date": str(date.fromisoformat(self.start) + timedelta(len(self.levels) - 1)),
         }
+        if worlds := summary.get("worlds"):
+            for name in OF_WORLDS:
+                key = name.split(".")[1]
+                row[name] = worlds[key]["mean"] if isinstance(worlds[key], dict) else worlds[key]
         for key in ("days_per_level", "peak", "final"):
             row |= {f"{key}.{name}": value for name, value in summary[key].items()}
         return row
@@ -141,10 +155,31 @@ HEADINGS = {
 }
 
 
+def is_over_worlds(columns: dict[str, list[Any]]) -> bool:
+    """Whether every finished run has many worlds, whose means then say more than world 1 does."""
+    pairs = zip(columns["status"], columns.get("worlds.count", repeat(None)), strict=False)
+    return all(worlds for status, worlds in pairs if status != "failed")
+
+
+def cautions(digests: Sequence[Digest]) -> list[str]:
+    """What makes the numbers less comparable than they look."""
+    found = []
+    if len({digest.label for digest in digests}) > 1:
+        found.append("the runs watch different quantities, so their peaks do not compare")
+    if len({(digest.start, len(digest.levels)) for digest in digests}) > 1:
+        found.append("the runs cover different periods, and each total is over its run's own")
+    if any("worlds" in digest.summary for digest in digests):
+        found.append('of many worlds, the curves and all but the "worlds." columns are of world 1')
+    return found
+
+
 def for_readers(columns: dict[str, list[Any]], first: Sequence[str]) -> dict[str, list[Any]]:
     """The `first` columns, then those of the others that say something, under plain headings."""
     shown = {name: columns[name] for name in first}
-    for name, heading in HEADINGS.items():
+    headings = HEADINGS | OF_WORLDS
+    if is_over_worlds(columns):
+        headings = {name: HEADINGS[name] for name in ("status", "watched", "last_date")} | OF_WORLDS
+    for name, heading in headings.items():
         values = set(columns.get(name, ())) - {None}
         is_dull = len(values) < 2 if name in ("watched", "last_date") else not values
         if not is_dull and not (name == "limits_broken" and values == {0}):
@@ -176,5 +211,8 @@ def credits_of(digests: Iterable[Digest]) -> list[str]:
 
 
 def alarm_of(digests: Sequence[Digest]) -> str:
-    broken = sum(digest.exit_code != 0 for digest in digests)
+    broken = sum(
+        bool(digest.exit_code or digest.summary.get("worlds", {}).get("limit_broken"))
+        for digest in digests
+    )
     return f"A hard limit was broken in {broken:,} of the runs." if broken else ""

@@ -60,7 +60,8 @@ def _over_time(page: Page, swept: Swept, lines: list[list[int]]) -> None:
     if max(styles.values()) >= _MOST_STYLES:
         return
     runs = [(styles[i], _label(swept, swept.keys, i), d) for i, d in enumerate(swept.digests) if d]
-    draw_curves(page.panel(finished[0].label, 2.3), runs, "watched")
+    label = finished[0].label + (", in world 1" if "worlds.count" in swept.table else "")
+    draw_curves(page.panel(label, 2.3), runs, "watched")
     date_axis_for(page, finished)
     page.section(0.45)
 
@@ -83,10 +84,12 @@ def _lines(
         # Side by side, so that equal values do not hide each other.
         shift = 0 if joined else 0.15 * (i - (len(lines) - 1) / 2) / len(lines)
         axes.plot(x[runs] + shift, y[runs], label=shown, clip_on=False, **look)
-    if broken := [run for run, limits in enumerate(swept.table["limits_broken"]) if limits]:
+    in_worlds = swept.table.get("worlds.limit_broken", [None] * len(y))
+    pairs = zip(swept.table["limits_broken"], in_worlds, strict=True)
+    if broken := [run for run, counts in enumerate(pairs) if any(counts)]:
         note = "a hard limit was broken" if is_first else None
         axes.plot(x[broken], y[broken], "x", color=VERMILION, ms=10, mew=2, label=note)
-    if column == "peak":
+    if column in ("peak", "worlds.peak.mean"):
         capacities = set(zip(x.tolist(), swept.table["capacity_at_peak"], strict=True))
         known = sorted((at, value) for at, value in capacities if value is not None)
         if known and len(known) == len(dict(known)):

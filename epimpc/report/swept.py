@@ -6,10 +6,13 @@ from typing import Any
 
 from epimpc.report.digest import (
     HEADINGS,
+    OF_WORLDS,
     Digest,
     alarm_of,
+    cautions,
     credits_of,
     for_readers,
+    is_over_worlds,
     shared_warnings,
 )
 from epimpc.report.tables import as_csv
@@ -42,12 +45,8 @@ class Swept:
 
     @property
     def warnings(self) -> list[str]:
-        found = shared_warnings(
-            [(n, d) for n, d in zip(self.names, self.digests, strict=True) if d]
-        )
-        if len(set(filter(None, self.table["watched"]))) > 1:
-            found.append("the runs watch different quantities, so their peaks do not compare")
-        return found
+        runs = [(name, d) for name, d in zip(self.names, self.digests, strict=True) if d]
+        return shared_warnings(runs) + cautions(self.finished)
 
     @property
     def data_hashes(self) -> dict[str, str]:
@@ -56,11 +55,18 @@ class Swept:
     @property
     def shown(self) -> list[str]:
         """The columns to draw: those asked for, or else the main ones."""
-        others = ("deaths", "days_of_measures", "cost")
+        main, *others = ("peak", "deaths", "days_of_measures", "cost")
+        if is_over_worlds(self.table):
+            main = "worlds.peak.mean"
+            others = [name for name in OF_WORLDS if name not in (main, "worlds.count")]
         changing = [name for name in others if len(set(self.table[name]) - {None}) > 1]
-        return list(self.show) or ["peak", *changing]
+        return list(self.show) or [main, *changing]
 
     def heading(self, column: str) -> str:
+        if column == "worlds.peak.mean":
+            return f"{self.heading('peak')}, mean of the worlds"
+        if column in OF_WORLDS:
+            return OF_WORLDS[column]
         kind, _, name = column.partition(".")
         label = self.first.model.labels.get(name, name)
         by_kind = {"peak": f"{label}, peak", "final": f"{label}, at the end"}
@@ -120,7 +126,7 @@ def sweep_files(swept: Swept) -> tuple[str, dict[str, bytes]]:
 
 
 def _is_path(column: str) -> bool:
-    return "." in column
+    return "." in column and column not in OF_WORLDS
 
 
 def _listed(column: list[str]) -> str:

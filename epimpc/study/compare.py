@@ -59,7 +59,7 @@ def compare(folders: Iterable[str | Path], out: str | Path | None = None) -> Com
 
     table, finding = comparison.comparison_table(runs), comparison.comparison_finding(runs)
     digests = list(runs.values())
-    warnings = comparison.cautions(runs) + shared_warnings(list(runs.items()))
+    warnings = comparison.comparison_cautions(runs) + shared_warnings(list(runs.items()))
     files = {
         "compare.csv": as_csv(table),
         "compare.png": comparison.comparison_figure(runs, finding),

@@ -9,7 +9,7 @@ from typing import Any
 
 from epimpc import progress
 from epimpc.errors import EpimpcError, InputError, Place, quote, suggest
-from epimpc.report.digest import MEASURES, Digest, as_columns, digest_of
+from epimpc.report.digest import MEASURES, OF_WORLDS, Digest, as_columns, digest_of
 from epimpc.report.files import data_path, inputs_of
 from epimpc.report.folder import check_folder, default_folder, write_folder
 from epimpc.report.summary import FORMAT, plain, versions
@@ -126,6 +126,7 @@ def _check_shown(plan: Sweep, first: Scenario) -> None:
     names = [n for n in names if n not in left_out and n.split("[")[0] not in first.controls]
     columns = [*MEASURES, *(f"days_per_level.{level}" for level in first.all_levels)]
     columns += [f"{kind}.{name}" for kind in ("peak", "final") for name in names]
+    columns += OF_WORLDS if first.plant and first.plant.worlds else ()
     for name in plan.show:
         if name not in columns:
             message = f"the sweep has no column of numbers {quote(name)} to show"

@@ -164,3 +164,18 @@ def test_a_real_signal_ends_the_workers_and_keeps_finished_runs(saved, done, how
     assert "Traceback" not in said
     resumed = epimpc.sweep("a.yaml", [vary])
     assert 0 < resumed.reused == 40 - len(done)
+
+
+def test_a_sweep_and_a_comparison_speak_of_all_the_worlds_and_not_the_first(saved):
+    keys = {"parameters": {"beta": {"uniform": [0.15, 0.4]}}, "capacity": 150_000}
+    file = saved("a.yaml", **keys, plant={"worlds": 12})
+    swept = epimpc.sweep(file, ["parameters.gamma=0.1"], "swept")
+    epimpc.run(file, "one", set=["parameters.gamma=0.1"])
+    peaks = [float(row["peak"]) for row in rows("one/worlds.csv")]
+    mean, over = sum(peaks) / 12, sum(peak > 150_000 for peak in peaks)
+    assert 0 < over < 12 and abs(peaks[0] - mean) > 100
+    for found in (swept, epimpc.compare(["one"], "compared")):
+        assert found.table["worlds.peak.mean"] == [pytest.approx(mean)]
+        assert found.table["worlds.over_capacity"] == [over]
+        assert found.summary["finding"].endswith(f"mean of the worlds: {mean:,.0f}")
+        assert any("world 1" in warning for warning in found.summary["warnings"])
