@@ -48,6 +48,9 @@ def window(stage: Stage, data: Series | None, last: date | None = None) -> tuple
     if first < 0:
         message = f"from is {scenario.date_of(first)}, before the start on {scenario.start}"
         raise stage.error(("from",), message, _start_earlier(scenario, scenario.date_of(first)))
+    if last is not None and 0 <= scenario.day_of(last) < first:
+        message = f"the fit starts on {scenario.date_of(first)}, and no data after {last} are used"
+        raise stage.error(("from",), message, "Start the fit earlier, or choose a later date.")
     ends = [scenario.day_of(end) for end in (spec.to, last) if end is not None]
     if ends and min(ends) < first:
         message = f"to is {scenario.date_of(min(ends))}, before {scenario.date_of(first)}"

@@ -59,6 +59,15 @@ def warn(warnings: Iterable[str], prefix: str = "Warning: ") -> None:
         print(printable(prefix + warning), file=sys.stderr)
 
 
+def conclude(summary: Mapping[str, Any], quiet: bool, json: bool) -> bool:
+    """Print a result's warnings, and its summary if asked. True if its findings are wanted too."""
+    if not quiet:
+        warn(summary["warnings"])
+    if json:
+        print_json(summary)
+    return not quiet and not json
+
+
 def show(title: str, lines: Sequence[tuple[str, str]]) -> None:
     """A title, then headings with their sentences beside them, wrapped only in a terminal."""
     print(printable(title))

@@ -18,8 +18,7 @@ from epimpc.report import fit
 from epimpc.report.posterior import POSTERIOR, posterior_csv, posterior_summary
 from epimpc.report.results import Watched
 from epimpc.report.summary import FORMAT, plain, versions
-from epimpc.report.tables import as_csv
-from epimpc.report.worlds import columns_of
+from epimpc.report.tables import as_csv, columns_of
 from epimpc.scenario.load import as_yaml
 from epimpc.scenario.spec import Scenario
 
@@ -73,6 +72,8 @@ class Advice:
     options: list[Option]
     bands: Bands
     """From the date of the advice to the horizon."""
+    present: Bands
+    """Of that date alone, under the measures in force and not those advised."""
     expected: Floats
     """The nowcast's channels from the start to the horizon: day, channel, member."""
     risk_limit: float | None
@@ -127,7 +128,7 @@ class Advice:
 
     def today(self, name: str) -> list[float]:
         """The 5, 50 and 95 % points of a quantity on the date of the advice."""
-        return [float(self.bands.quantile(share, name)[0]) for share in (0.05, 0.5, 0.95)]
+        return [float(self.present.quantile(share, name)[0]) for share in (0.05, 0.5, 0.95)]
 
     @property
     def multiplier(self) -> list[float]:

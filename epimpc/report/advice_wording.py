@@ -61,8 +61,8 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     if advice.now.system.drifts and isfinite(advice.today("R_eff")[1]):
         text = f"R_eff {_range(advice.today('R_eff'))}; {_range(advice.multiplier)} times the fit's"
         lines.append(("Transmission", text))
-    if len(advice.decisions) > 1:
-        lines.append(("Then, for now", _later(advice)))
+    if later := _later(advice):
+        lines.append(("Then, for now", later))
     last = long_date(advice.scenario.date_of(advice.now.last_report))
     lines.append(("Data", f"as of {long_date(advice.as_of)}; the last report is of {last}"))
     lines += [*brief_findings(advice.now.calibration), posterior_finding(advice.now.posterior)]
@@ -132,7 +132,10 @@ def _later(advice: Advice) -> str:
     texts = [f"{text} from {advice.scenario.date_of(d.start)}" for text, d in changes]
     if len(texts) > _MOST_STRETCHES:
         texts[_MOST_STRETCHES - 1 :] = ["the rest is in policy.csv"]
-    return "; ".join(texts) or "no change is planned"
+    until = advice.timeline.until
+    if until is not None and (lifted := advice.scenario.date_of(until)) < advice.end:
+        texts.append(f"measures are lifted on {lifted}, by policy.until")
+    return "; ".join(texts) or ("no change is planned" if len(moves) > 1 else "")
 
 
 def _range(points: Sequence[float] | Floats) -> str:

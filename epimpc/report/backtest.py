@@ -11,9 +11,8 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.calibration.scores import SHARES, ends, weighted_interval_score
 from epimpc.report.summary import FORMAT, plain, versions
-from epimpc.report.tables import as_csv
+from epimpc.report.tables import as_csv, columns_of
 from epimpc.report.wording import count, long_date
-from epimpc.report.worlds import columns_of
 from epimpc.scenario.load import as_yaml
 from epimpc.scenario.spec import Scenario
 

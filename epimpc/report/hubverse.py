@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from epimpc.calibration.scores import SHARES
 from epimpc.ceilings import Ceiling
 from epimpc.errors import InputError, Place
 from epimpc.report.results import Results
@@ -13,7 +14,6 @@ from epimpc.scenario.countries import find_country
 from epimpc.scenario.spec import Scenario
 
 HUBVERSE = "hubverse.csv"
-LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 ROWS = Ceiling(20_000_000, "rows in hubverse.csv (days times quantities times levels)")
 
 
@@ -39,7 +39,7 @@ class Hubverse:
             raise InputError("there are no draws to take quantiles of", place=Place("--hubverse"))
         first = scenario.day_of(self.origin or scenario.start)
         shown = banded(results)
-        at = [bands.probabilities.index(level) for level in LEVELS]
+        at = [bands.probabilities.index(level) for level in SHARES]
         values = bands.quantiles[at][:, first:, shown].transpose(2, 1, 0)
         ROWS.check(values.size, Place("--hubverse"))
         is_known = np.isfinite(values).all(axis=2, keepdims=True)
@@ -55,7 +55,7 @@ class Hubverse:
                 "horizon": horizon,
                 "target_end_date": np.array(results.dates)[first + horizon],
                 "output_type": ["quantile"] * rows,
-                "output_type_id": np.array([str(each) for each in LEVELS], dtype=object)[level],
+                "output_type_id": np.array([str(each) for each in SHARES], dtype=object)[level],
                 "value": values[quantity, horizon, level],
             }
         )

@@ -41,6 +41,14 @@ def as_cell(value: Any) -> str:
     return f"'{text}" if is_formula else text
 
 
+def columns_of(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Rows as columns, with true and false spelled as in JSON."""
+    return {
+        name: [str(row[name]).lower() if type(row[name]) is bool else row[name] for row in rows]
+        for name in rows[0]
+    }
+
+
 def watched_columns(results: Results) -> dict[str, Any]:
     """The curves that the finding rests on, which may be formulas that no other table has."""
     watched = results.watched[0]

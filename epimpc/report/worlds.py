@@ -13,7 +13,7 @@ from epimpc.control.risk import interval
 from epimpc.control.solvers.solution import Status
 from epimpc.model.reporting import Report
 from epimpc.report.results import Results
-from epimpc.report.tables import as_csv
+from epimpc.report.tables import as_csv, columns_of
 from epimpc.report.wording import count, number
 from epimpc.scenario.estimation_spec import Estimation
 
@@ -38,14 +38,6 @@ class Lives:
     curves: Floats
     """The watched quantity: day, world."""
     warnings: list[str]
-
-
-def columns_of(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    """Rows as columns, with true and false spelled as in JSON."""
-    return {
-        name: [str(row[name]).lower() if type(row[name]) is bool else row[name] for row in rows]
-        for name in rows[0]
-    }
 
 
 def add_worlds(results: Results, lives: Lives) -> None:

@@ -23,6 +23,7 @@ from epimpc.control.risk import USUAL_RISK, draws_to_plan_on, interval
 from epimpc.control.robust import belief_of, belief_over
 from epimpc.control.solvers.solution import Solution, Status
 from epimpc.engine.forecast import Forecaster
+from epimpc.engine.simulator import Bands
 from epimpc.errors import InputError, Place
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.faults import check_initial
@@ -41,6 +42,7 @@ from epimpc.study import as_of as known
 from epimpc.study.watching import Watchlist, watchlist
 
 _PROBED, _OLDEST_DATA = 16, 365
+_ENDS = {"lowest": 0.0, "highest": 1.0}
 
 
 def advise(
@@ -116,6 +118,7 @@ def _advice(scenario: Scenario, as_of: date) -> Advice:
         prospect,
         planner.options(best, by_level),
         planner.forecaster.bands(*planner.paths(timeline), report.SHARES),
+        planner.present(),
         planner.expected(timeline),
         planner.risk if controller.has_hard_limits else None,
         draws,
@@ -231,6 +234,11 @@ class _Planner:
     def paths(self, timeline: Timeline) -> tuple[Floats, Floats, Timeline, int, int]:
         return self._unseen.x, self._unseen.p, timeline, self._now.today, self._end
 
+    def present(self) -> Bands:
+        today = self._now.today
+        x, p, timeline = self._unseen.x, self._unseen.p, lived(self._now.system, today + 1)
+        return self.forecaster.bands(x, p, timeline, today, today, report.SHARES)
+
     def expected(self, timeline: Timeline) -> Floats:
         """Each channel from day 0 to the horizon: day, channel, fresh member."""
         now = self._now
@@ -289,6 +297,3 @@ class _Planner:
                 )
             )
         return found
-
-
-_ENDS = {"lowest": 0.0, "highest": 1.0}

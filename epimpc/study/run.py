@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
+from epimpc.calibration.scores import SHARES
 from epimpc.report.files import names_for, write
 from epimpc.report.folder import check_folder, default_folder
-from epimpc.report.hubverse import HUBVERSE, LEVELS, Hubverse
+from epimpc.report.hubverse import HUBVERSE, Hubverse
 from epimpc.report.results import BAND, Results
 from epimpc.scenario.load import load
 from epimpc.scenario.spec import Scenario
@@ -44,6 +45,6 @@ def check_run(scenario: Scenario, folder: Path | None, hubverse: Hubverse | None
 def results_for(scenario: Scenario, hubverse: Hubverse | None) -> Results:
     if hubverse is None:
         return results_of(scenario)
-    results = results_of(scenario, tuple(sorted({*BAND, *LEVELS})))
+    results = results_of(scenario, tuple(sorted({*BAND, *SHARES})))
     results.more_files[HUBVERSE] = partial(hubverse.table, results)
     return results

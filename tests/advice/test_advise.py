@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from support import rows
 
 from epimpc.errors import InputError
+from epimpc.report.advice_wording import findings
 from epimpc.scenario.load import as_yaml
 from epimpc.study.advise import advise
 from epimpc.study.as_of import known_on
@@ -160,3 +161,17 @@ def test_clear_errors(outbreak, changes, as_of, message):
     with pytest.raises(InputError, match=message):
         advise(outbreak.scenario(**changes), as_of)
     assert not Path("outputs").exists()
+
+
+def test_today_is_under_the_measures_in_force_and_a_lifting_is_announced(outbreak):
+    policy = {"minimize": "I", "until": 75}
+    advice = advise(outbreak.scenario(policy=policy), save=False)
+    assert advice.decision["level"] == "strict"
+    susceptible = advice.today("S")[1] / 1e6
+    assert advice.today("R_eff")[1] == pytest.approx(0.27 / 0.2 * susceptible, rel=0.15)
+    assert f"lifted on {outbreak.date(75)}" in dict(findings(advice))["Then, for now"]
+
+
+def test_a_fit_that_starts_after_the_date_is_refused(outbreak):
+    with pytest.raises(InputError, match=f"no data after {outbreak.date(30)} are used"):
+        advise(outbreak.scenario(calibration={"from": 40}), outbreak.date(30), save=False)

@@ -27,16 +27,10 @@ def advise(
 
     with terminal.showing_progress(not quiet):
         advice = advice_for(file, as_of, out, set=set or (), seed=seed)
-    if not quiet:
-        terminal.warn(advice.warnings)
-        if advice.ignored:
-            dates = ", ".join(advice.ignored)
-            terminal.warn(
-                [f"schedule entries after {advice.as_of} are not used: {dates}"], "Note: "
-            )
-    if json:
-        terminal.print_json(advice.summary)
-    elif not quiet:
+    if advice.ignored and not quiet:
+        dates = ", ".join(advice.ignored)
+        terminal.warn([f"schedule entries after {advice.as_of} are not used: {dates}"], "Note: ")
+    if terminal.conclude(advice.summary, quiet, json):
         lines = [*wording.findings(advice), ("Results", str(advice.folder))]
         terminal.show(advice.scenario.title or advice.scenario.name, lines)
         print(f"\n{wording.options_heading(advice)}, with the best plan after it or held:")

@@ -28,7 +28,7 @@ def backtest(
     json: options.Json = False,
 ) -> None:
     """Replay past dates, and score the forecasts that the data of each would have given."""
-    from epimpc.report.worlds import columns_of
+    from epimpc.report.tables import columns_of
     from epimpc.study.backtest import AHEAD
     from epimpc.study.backtest import backtest as replay
 
@@ -36,11 +36,7 @@ def backtest(
         result = replay(
             file, from_, to, out, every=every, ahead=ahead or AHEAD, set=set or (), seed=seed
         )
-    if not quiet:
-        terminal.warn(result.warnings)
-    if json:
-        terminal.print_json(result.summary)
-    elif not quiet:
+    if terminal.conclude(result.summary, quiet, json):
         lines = [*result.findings, ("Results", str(result.folder))]
         terminal.show(result.scenario.title or result.scenario.name, lines)
         print()

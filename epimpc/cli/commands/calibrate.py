@@ -34,18 +34,13 @@ def calibrate(
 ) -> None:
     """Fit a model to data, and write a scenario that runs."""
     from epimpc.report.fit import findings
-    from epimpc.report.summary import as_json
     from epimpc.study.calibrate import calibrate as fit_scenario
 
     with terminal.showing_progress(not quiet):
         fit = fit_scenario(
             file, country=country, data=data, from_=from_, to=to, out=out, set=set or (), seed=seed
         )
-    if not quiet:
-        terminal.warn(fit.warnings)
-    if json:
-        print(as_json(fit.summary).decode(), end="")
-    elif not quiet:
+    if terminal.conclude(fit.summary, quiet, json):
         lines = [*findings(fit.calibration), ("Results", str(fit.folder))]
         terminal.show(fit.scenario.title or fit.scenario.name, lines)
 

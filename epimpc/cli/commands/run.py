@@ -61,16 +61,14 @@ def run(
 
 def _layout(wanted: bool, origin: str | None) -> "Hubverse | None":
     from epimpc.report.hubverse import Hubverse
-    from epimpc.scenario.fields import Invalid, to_date
 
     if origin is None:
         return Hubverse() if wanted else None
     if not wanted:
         raise InputError("is only for --hubverse", place=Place("--origin-date"))
-    try:
-        return Hubverse(to_date(origin))
-    except Invalid as error:
-        raise InputError(str(error), error.hint, Place("--origin-date")) from None
+    from epimpc.study.as_of import date_option
+
+    return Hubverse(date_option(origin, "--origin-date"))
 
 
 def _closing_table(runs: list["Finished"]) -> None:

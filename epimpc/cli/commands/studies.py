@@ -126,11 +126,7 @@ def _close(
     quiet: bool,
     json: bool,
 ) -> None:
-    if not quiet:
-        terminal.warn(summary["warnings"])
-    if json:
-        terminal.print_json(summary)
-    elif not quiet:
+    if terminal.conclude(summary, quiet, json):
         if table and len(next(iter(table.values()))) <= _MOST_ROWS:
             terminal.table(table)
             print()
