@@ -74,9 +74,9 @@ class Lowered:
 def lower(program: Program, avx512: bool) -> Lowered:
     graph = Graph(program)
     work, report = (program.functions[name].n_instructions() for name in ("step", "report"))
-    module = _Module(program, graph, 16 if work <= _SMALL else 8, avx512)
     optimise = work + report <= _LARGE
-    module.window = len(graph.operations) if work <= _SMALL and optimise else 64 if optimise else 1
+    width, window = (16, len(graph.operations)) if work <= _SMALL else (8, 64)
+    module = _Module(program, graph, width, window if optimise else 1, avx512)
     bodies = {}
     for name in STAGES:
         first = module.first["y"] if name == "report" else 0
@@ -105,9 +105,11 @@ def _pace(depends: int) -> int:
 
 
 class _Module:
-    def __init__(self, program: Program, graph: Graph, width: int, avx512: bool) -> None:
+    def __init__(
+        self, program: Program, graph: Graph, width: int, window: int, avx512: bool
+    ) -> None:
         self.graph, self.width, self.avx512 = graph, width, avx512
-        self.window = 1
+        self.window = window
         """How many operations may be reordered at a time; more need more registers."""
         self.first: dict[str, int] = {}
         self.ahead: dict[int, int] = {}

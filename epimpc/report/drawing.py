@@ -76,8 +76,8 @@ class Page:
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.figure = Figure(dpi=130)
         FigureCanvasAgg(self.figure)
-        self._title = textwrap.wrap(title, 84, max_lines=3)
-        self._subtitle = textwrap.wrap(subtitle, 125, max_lines=3)
+        self._title = _wrapped(title, 84)
+        self._subtitle = _wrapped(subtitle, 125)
         self._panels: list[tuple[Axes, str, float]] = []
         self._handles: dict[Axes, list[Any]] = {}
         self._spaces: dict[Axes, float] = {}
@@ -188,6 +188,12 @@ class Page:
             return handles, len(handles), 0
         columns = len(handles) if sum(letters) <= room else max(int(room // max(letters)), 1)
         return handles, max(columns, 1), -(-len(handles) // max(columns, 1))
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """In lines of about equal length, so that no word is left alone on the last."""
+    lines = -(-len(text) // width) or 1
+    return textwrap.wrap(text, min(len(text) // lines + 12, width), max_lines=3)
 
 
 def days_of(dates: Sequence[date]) -> np.ndarray:

@@ -139,7 +139,7 @@ def _spread(results: Results) -> str:
     if results.deaths:
         low, top = (number(bands.quantile(share, results.deaths)[-1]) for share in (0.1, 0.9))
         text += f"; deaths {low} to {top}"
-    return text
+    return text + (" (the same plan in each draw)" if results.outcome else "")
 
 
 def _breach(results: Results, breach: Breach) -> tuple[str, str]:

@@ -77,8 +77,8 @@ def test_commands_and_scenarios_run(page, cli):
             Path(saved[1]).write_text(block[saved.end() :], encoding="utf-8")
         elif language == "yaml" and not block.startswith("# part"):
             Path("shown.yaml").write_text(block, encoding="utf-8")
-            block = "epimpc run shown.yaml"
-        if block.startswith("epimpc"):
+            language, block = "sh", "epimpc run shown.yaml"
+        if language == "sh" and block.startswith("epimpc"):
             for line in block.replace("\\\n", " ").splitlines():
                 done = cli(*shlex.split(line, comments=True)[1:])
                 assert done.exit_code == 0, f"{line}\n{done.stderr}"
