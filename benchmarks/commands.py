@@ -64,6 +64,7 @@ def main() -> None:
     against("check belgium_onoff", measure("check", "belgium_onoff", rounds=7)[0], 0.6, "s")
     against("run belgium_onoff", measure("run", "belgium_onoff", rounds=5)[0], 4, "s")
     against("calibrate ZA", measure("calibrate", "--country", "ZA", rounds=3)[0], 10, "s")
+    against("advise south_africa_advice", measure("advise", "south_africa_advice")[0], 30, "s")
     run = ["run", "belgium_onoff", "--set"]
     tenfold("3,650 to 36,500 days", [*run, "days=3650"], [*run, "days=36500"])
     size = tenfold("10,000 to 100,000 draws", [*run, "draws=10000"], [*run, "draws=100000"])

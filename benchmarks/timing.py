@@ -26,4 +26,4 @@ def machine() -> str:
 
 def verdict(label: str, ratio: float, target: float) -> None:
     outcome = "met" if ratio >= target else "MISSED"
-    print(f"{label}: {ratio:,.1f} times as fast (target {target:g}: {outcome})")
+    print(f"{label}: {ratio:,.2f} times as fast (target {target:g}: {outcome})")

@@ -14,7 +14,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.calibration.bounds import clash
-from epimpc.calibration.losses import LOSSES, Noise
+from epimpc.calibration.losses import LOSSES
 from epimpc.calibration.observations import Observed
 from epimpc.calibration.space import Space
 from epimpc.engine.batch import Segments, Trace
@@ -124,25 +124,6 @@ class Problem:
 
     def loss(self, values: Floats) -> Floats:
         return sum_of_squares(self.residuals(values))
-
-    def log_likelihood(self, values: Floats, noise: Sequence[Noise] | None = None) -> Floats:
-        """Of independent observations, each series' part times its weight.
-
-        `noise` has a number, or one per candidate, for each series: the standard deviation of its
-        errors (of their logs for the `log` loss), or k. Only for counts may it be left out.
-        """
-        if noise is None and self.loss_name in ("least_squares", "log"):
-            raise ValueError("this likelihood needs each series' standard deviation")
-        predicted, total = self.predict(values), np.zeros(values.shape[1])
-        density = LOSSES[self.loss_name].log_density
-        with np.errstate(all="ignore"):
-            each = zip(
-                self.observed, self.parts, self.noise if noise is None else noise, strict=True
-            )
-            for series, part, spread in each:
-                terms = density(series.values[:, None], predicted[part], spread)
-                total += series.spec.weight * terms.sum(axis=0)
-        return np.where(np.isfinite(total), total, -np.inf)
 
     def _first_noise(self, series: Observed) -> float:
         if self.loss_name == "negative_binomial":

@@ -80,7 +80,7 @@ done:
   ret void
 }
 
-define void @drive(ptr %job) #0 {
+define internal void @roll_out(ptr %job) #0 {
 start:
 $FIELDS
   %h_slot = add i64 %x_rows, %p_rows
@@ -173,5 +173,14 @@ done:
   ret void
 }
 
+define void @drive(ptr %job) #0 {
+$FLUSH
+  call void @roll_out(ptr %job)
+$RESTORE
+  ret void
+}
+
+declare void @llvm.x86.sse.stmxcsr(ptr)
+declare void @llvm.x86.sse.ldmxcsr(ptr)
 declare <8 x double> @llvm.masked.gather.v8f64.v8p0(<8 x ptr>, i32, <8 x i1>, <8 x double>)
 declare void @llvm.masked.store.v8f64.p0(<8 x double>, ptr, i32, <8 x i1>)

@@ -30,6 +30,17 @@ _JOB = struct.Struct(f"{len(FIELDS)}q")
 _CACHE_BYTES = 24_000
 # Operations times lanes, worth about half a millisecond: less does not repay waking a thread.
 _WORTH_A_THREAD = 4e6
+# Years after an epidemic, compartments decay below 1e-308, where an x86 processor is dozens of
+# times slower. These bits of its control register make such numbers zero, during the call only.
+_FLUSH = """
+  %saved = alloca i32
+  %changed = alloca i32
+  call void @llvm.x86.sse.stmxcsr(ptr %saved)
+  %mode = load i32, ptr %saved
+  %flushing = or i32 %mode, 32832
+  store i32 %flushing, ptr %changed
+  call void @llvm.x86.sse.ldmxcsr(ptr %changed)"""
+_RESTORE = "  call void @llvm.x86.sse.ldmxcsr(ptr %saved)"
 _FROM_C = ("exp", "log", "pow", "sin", "cos")
 
 
@@ -80,7 +91,9 @@ def _driver() -> tuple[Any, Any]:
         for i, name in enumerate(FIELDS)
     ]
     text = Template((Path(__file__).parent / "driver.ll").read_text())
-    engine = _compile(text.substitute(FIELDS="\n".join(loads)) + ATTRIBUTES)
+    flush, restore = (_FLUSH, _RESTORE) if _host()[1].get("sse2") else ("", "")
+    parts = {"FIELDS": "\n".join(loads), "FLUSH": flush, "RESTORE": restore}
+    engine = _compile(text.substitute(parts) + ATTRIBUTES)
     return engine, ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("drive"))
 
 

@@ -50,14 +50,6 @@ def test_likelihoods_and_deviances_are_scipys():
     assert LOSSES["log"].log_density(seen, mean, 0.3) == approx(lognormal.logpdf(1 + seen))
 
 
-def test_the_problem_gives_a_likelihood_for_each_candidate(fit, truth):
-    counts = truth["I"].round()
-    problem = fit({"ill": counts}, {**ILL, "loss": "poisson"}).calibration.last.problem
-    found = problem.log_likelihood(np.array([[0.35, 0.3, 0.35], [0.15, 0.15, -0.1]]))
-    assert found[0] == approx(stats.poisson.logpmf(counts, truth["I"]).sum(), rel=1e-3)
-    assert found[0] > found[1] > found[2] == -np.inf
-
-
 def test_weights_and_scales(fit):
     model = {"states": {"x": {"rate": "0"}}}
     data = {"a": np.full(9, 10.0), "b": np.full(9, 20.0)}

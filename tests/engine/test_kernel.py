@@ -81,7 +81,7 @@ def test_exp_is_right_over_its_whole_range():
     edges = [np.nan, np.inf, -np.inf, 0, 709.7, 709.8, 1e300, -1e300, -745.2]
     x = np.concatenate([np.linspace(-760, 720, 20_001), edges])
     with np.errstate(over="ignore"):
-        np.testing.assert_allclose(elementwise(ca.exp)(x), np.exp(x), rtol=5e-16, atol=1e-323)
+        np.testing.assert_allclose(elementwise(ca.exp)(x), np.exp(x), rtol=5e-16, atol=2.3e-308)
 
 
 def test_division_is_right_at_the_edges():
@@ -117,3 +117,10 @@ def test_casadi_takes_over_where_llvm_cannot_compile(monkeypatch):
         results = solve(EXAMPLES / "hungary_dwell.yaml", "days=56")
     monkeypatch.undo()
     assert results.cost == pytest.approx(solve(EXAMPLES / "hungary_dwell.yaml", "days=56").cost)
+
+
+@pytest.mark.skipif(not native._host()[1].get("sse2"), reason="only x86 is slow on tiny numbers")
+def test_tiny_numbers_are_zero_inside_the_kernel_and_nowhere_else():
+    tiny = np.array([1e-300, 1e-310])
+    assert elementwise(lambda x: x * 0.5)(tiny).tolist() == [5e-301, 0]
+    assert (tiny * 0.5 > 0).all()
