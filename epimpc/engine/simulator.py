@@ -1,6 +1,7 @@
 """A scenario's quantities day by day: one run, or bands over many draws."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -17,7 +18,7 @@ from epimpc.model.system import System
 from epimpc.model.timeline import Timeline
 
 _VALUES_AT_ONCE = 6_000_000
-_DRAWS_PROBED = 2_000
+_DRAWS_PROBED, _SLOW_TO_COMPILE = 2_000, 4_000
 # More steps than most models need. It costs little here, and then a change late in a schedule does
 # not change the step, which would move the days before it in their last digits.
 _STEPS_ALONE, _STEPS_IN_DRAWS = 16, 4
@@ -49,9 +50,17 @@ class Simulator:
         report = ca.vertcat(*quantities.values(), ca.vec(matrix))
         # Time is a state here, so that one call takes many days as its lanes.
         x, unused = ca.vertcat(system.x, system.t), ca.SX.sym("unused", 2)
-        self._measure = Kernel(
-            Program(x, system.p, system.u, unused[0], unused[1], x, x, x, report)
-        )
+        self._report = Program(x, system.p, system.u, unused[0], unused[1], x, x, x, report)
+
+    @cached_property
+    def _for_many(self) -> Kernel:
+        return Kernel(self._report)
+
+    @cached_property
+    def _for_one(self) -> Kernel:
+        """A large graph takes longer to compile than to interpret for the days of one run."""
+        is_large = self._report.functions["report"].n_instructions() > _SLOW_TO_COMPILE
+        return Kernel(self._report, native=False) if is_large else self._for_many
 
     def start(self, p: Floats, timeline: Timeline) -> Floats:
         return self.system.start(p, timeline.inputs[:, :1])
@@ -134,7 +143,8 @@ class Simulator:
     def _measured(self, x: Floats, day: np.ndarray | int, p: Floats, u: Floats) -> Floats:
         timed = np.vstack([x, np.broadcast_to(day, x.shape[1])])
         now = Segments(u[None], np.zeros(1, dtype=int))
-        values = self._measure.run(timed, p, now, trace=Trace.AT_END).reports[0]
+        kernel = self._for_one if p.shape[1] == 1 else self._for_many
+        values = kernel.run(timed, p, now, trace=Trace.AT_END).reports[0]
         count, size = len(self.names) - 1, self._generations
         matrices = np.ascontiguousarray(values[count:].T).reshape(x.shape[1], size, size)
         return np.vstack([values[:count], spectral_radius(matrices)])
