@@ -29,13 +29,8 @@ def read_bytes(path: Path, ceiling: Ceiling) -> bytes:
     return raw
 
 
-def decode(raw: bytes, name: str) -> str:
-    """The text of a file, with lines that end in LF."""
-    return decode_as(raw, name)[0]
-
-
 def decode_as(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text, and the encoding that was given or found."""
+    """The text, with lines that end in LF, and the encoding that was given or found."""
     line = None
     for candidate in [encoding] if encoding else _encodings(raw):
         try:

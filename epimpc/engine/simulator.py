@@ -65,21 +65,11 @@ class Simulator:
     def start(self, p: Floats, timeline: Timeline) -> Floats:
         return self.system.start(p, timeline.inputs[:, :1])
 
-    def run(
-        self, timeline: Timeline, days: int, p: Floats | None = None, at_least: int = _STEPS_ALONE
-    ) -> tuple[dict[str, Floats], Accuracy]:
-        """Each quantity on days 0 to `days`, for one column of numbers: by default the nominal."""
-        p = self.system.slots.nominal if p is None else p
-        states, accuracy = self.path(timeline, days, p, at_least)
-        return self.columns(states, p, timeline), accuracy
-
-    def path(
-        self, timeline: Timeline, days: int, p: Floats | None = None, at_least: int = _STEPS_ALONE
-    ) -> tuple[Floats, Accuracy]:
-        """Likewise, the state on each day: day, row."""
-        p = self.system.slots.nominal if p is None else p
+    def path(self, timeline: Timeline, days: int) -> tuple[Floats, Accuracy]:
+        """The state on days 0 to `days` with the nominal numbers: day, row."""
+        p = self.system.slots.nominal
         x, segments = self.start(p, timeline), Segments.of_days(timeline.between(0, days))
-        accuracy = self.chooser.choose(x, p, segments, at_least)
+        accuracy = self.chooser.choose(x, p, segments, _STEPS_ALONE)
         return self.states(x, p, segments, accuracy.steps)[:, :, 0], accuracy
 
     def columns(self, states: Floats, p: Floats, timeline: Timeline) -> dict[str, Floats]:
@@ -113,7 +103,6 @@ class Simulator:
         days: int,
         draws: Floats,
         probabilities: tuple[float, ...],
-        at_least: int = _STEPS_IN_DRAWS,
     ) -> tuple[Bands, Accuracy]:
         """Exact quantiles over the columns of `draws`, a few days at a time to bound memory."""
         count = draws.shape[1]
@@ -122,7 +111,7 @@ class Simulator:
         extremes = [*varied.argmin(axis=1), *varied.argmax(axis=1)]
         probed = np.unique([*range(min(count, _DRAWS_PROBED)), *extremes])
         whole = Segments.of_days(timeline.between(0, days))
-        accuracy = self.chooser.choose(x[:, probed], draws[:, probed], whole, at_least)
+        accuracy = self.chooser.choose(x[:, probed], draws[:, probed], whole, _STEPS_IN_DRAWS)
         mean = np.empty((days + 1, len(self.names)))
         quantiles = np.empty((len(probabilities), *mean.shape))
         window = max(_VALUES_AT_ONCE // (count * len(x)), 1)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from epimpc import __version__
-from epimpc.report.results import Results
+from epimpc.report.results import Results, Watched
 
 FORMAT = 1
 
@@ -50,7 +50,7 @@ def summary_of(results: Results) -> dict[str, Any]:
             "peak": {name: series[name][day] for name, day in peaks.items()},
             "peak_date": {name: dates[day] for name, day in peaks.items()},
             "final": {name: values[-1] for name, values in series.items()},
-            "watched": [_watched(results, i) for i in range(len(results.watched))],
+            "watched": [watched_summary(results, watched) for watched in results.watched],
             "deaths": results.series[results.deaths][-1] if results.deaths else None,
             "days_per_level": results.days_per_level,
             "measures": measures_of(results),
@@ -73,8 +73,7 @@ def measures_of(results: Results) -> dict[str, int] | None:
     return {"first_day": days[0], "days": len(days)} if days else None
 
 
-def _watched(results: Results, index: int) -> dict[str, Any]:
-    watched = results.watched[index]
+def watched_summary(results: Results, watched: Watched) -> dict[str, Any]:
     values = results.series[watched.column]
     day = int(np.nan_to_num(values, nan=-np.inf).argmax())
     found = {"label": watched.label, "peak": values[day], "peak_date": results.dates[day]}

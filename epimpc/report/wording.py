@@ -7,7 +7,7 @@ import numpy as np
 
 from epimpc.control.audit import Breach
 from epimpc.report.results import Results, Watched
-from epimpc.report.summary import measures_of
+from epimpc.report.summary import measures_of, watched_summary
 
 _MOST_BREACHES = 5
 _STATUS = {
@@ -123,7 +123,7 @@ def _peak(results: Results, watched: Watched) -> str:
 
 
 def _days_over(results: Results, watched: Watched) -> str:
-    over = results.summary["watched"][results.watched.index(watched)].get("days_over_capacity")
+    over = watched_summary(results, watched).get("days_over_capacity")
     return f"; over capacity on {count(over, 'day')}" if over else ""
 
 

@@ -25,7 +25,7 @@ def results_of(scenario: Scenario, probabilities: tuple[float, ...] = BAND) -> R
         return _as_it_stands(scenario, probabilities)
     from epimpc.study.calibrate import fitted
 
-    set_up(scenario)
+    unfitted = set_up(scenario)
     fit = fitted(scenario)
     if not scenario.draws and not plans_on_draws(scenario):
         results = _as_it_stands(fit.scenario, probabilities)
@@ -36,7 +36,7 @@ def results_of(scenario: Scenario, probabilities: tuple[float, ...] = BAND) -> R
         posterior = posterior_of(fit.calibration)
         results = _as_it_stands(fit.scenario, probabilities, posterior.numbers)
         # Only a scenario that fits again can give these draws again.
-        results.scenario = _resolved(scenario, set_up(scenario))
+        results.scenario = _resolved(scenario, unfitted)
         add_posterior(results, posterior)
     fit.add_to(results)
     return results
