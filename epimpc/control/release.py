@@ -51,10 +51,10 @@ class Release:
         end = self._kernel.run(np.vstack([x, *added]), p, segments, self._steps).end
         return np.where(np.isfinite(end[: len(x)]).all(axis=0), end[KINDS.index(kind) - 2], np.inf)
 
-    def first_day(self, kind: str, states: Floats, inputs: Floats) -> int | None:
+    def first_day(self, kind: str, states: Floats, p: Floats, inputs: Floats) -> int | None:
         """The first day of a run, given as each day's state and inputs, that is of this kind."""
         days = np.arange(len(states), dtype=float)
-        excess = self.excess(kind, states.T, self.system.slots.nominal, inputs, days)
+        excess = self.excess(kind, states.T, p, inputs, days)
         safe = np.flatnonzero(excess <= ROUNDING)
         return int(safe[0]) if len(safe) else None
 

@@ -98,7 +98,7 @@ def _as_it_stands(
     if lives:
         add_worlds(results, lives)
     if setup.release:
-        add_release(results, setup.release, states, inputs)
+        add_release(results, setup.release, states, p, inputs)
     return results
 
 

@@ -8,11 +8,13 @@ from epimpc.report.wording import long_date
 _MEANING = {"terminal": "only falls", "quasi_terminal": "stays within capacity"}
 
 
-def add_release(results: Results, release: Release, states: Floats, inputs: Floats) -> None:
+def add_release(
+    results: Results, release: Release, states: Floats, p: Floats, inputs: Floats
+) -> None:
     found = results.more_summary["safe_release"] = {}
     model = release.system.model
     for kind in reversed(release.kinds):
-        day, share = release.first_day(kind, states, inputs), release.share(kind)
+        day, share = release.first_day(kind, states, p, inputs), release.share(kind)
         found[kind] = {"date": None if day is None else results.dates[day], "share": share}
         when = (
             "on no day of the run" if day is None else f"first on {long_date(results.dates[day])}"

@@ -235,3 +235,11 @@ def test_a_set_that_the_policy_ends_is_pointed_out():
     policy = {"minimize": "u", "from": 2}
     (warning,) = solve(counter(schedule={"1": {"set": {"u": 5}}}, policy=policy)).warnings
     assert "set for u ends when the policy takes over" in warning
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_safe_release_is_dated_with_the_worlds_own_values(seed):
+    """With no measures in force, release is terminal from the day of the peak."""
+    plant = {"worlds": 2, "parameters": {"beta": {"uniform": [0.2, 0.8]}}}
+    summary = solve(sir(days=150, plant=plant, safe_release=True, seed=seed)).summary
+    assert summary["safe_release"]["terminal"]["date"] == summary["peak_date"]["I"]
