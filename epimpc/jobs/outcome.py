@@ -3,17 +3,14 @@
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.calibration.posterior import posterior_of
 from epimpc.jobs.each_world import in_each_world, shared
 from epimpc.jobs.own_parts import OwnParts
 from epimpc.jobs.setup import Setup, set_up
-from epimpc.jobs.tune import tuned
 from epimpc.jobs.worlds import Drawer, Runner, as_written, plans_on_draws
 from epimpc.model.measures import FROM_CONTROL
 from epimpc.model.quantities import Column
 from epimpc.model.timeline import Timeline
 from epimpc.parallel.processes import Workers
-from epimpc.results.fit import posterior_summary
 from epimpc.results.run import BAND, Results
 from epimpc.results.sensitivity import Draws, Tally
 from epimpc.results.totals import add_release, add_totals
@@ -36,7 +33,9 @@ def results_of(
     workers = workers or Workers()
     if scenario.calibration is None:
         return _as_it_stands(scenario, probabilities, workers, own)
+    from epimpc.calibration.posterior import posterior_of
     from epimpc.jobs.calibrate import fitted
+    from epimpc.results.fit import posterior_summary
 
     unfitted = set_up(scenario)
     fit = fitted(scenario)
@@ -64,7 +63,11 @@ def _as_it_stands(
     own: OwnParts | None,
     posterior: Drawer | None = None,
 ) -> Results:
-    setup, tuning = tuned(set_up(scenario, posterior is not None, own), workers, posterior)
+    setup, tuning = set_up(scenario, posterior is not None, own), None
+    if scenario.policy and scenario.policy.tune:
+        from epimpc.jobs.tune import tuned
+
+        setup, tuning = tuned(setup, workers, posterior)
     scenario, drawer = setup.scenario, posterior or as_written
     runner, measures, bands = Runner(setup, drawer), setup.world.measures, None
     with shared(runner, workers, posterior) as everywhere:

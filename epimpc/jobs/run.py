@@ -8,7 +8,6 @@ from epimpc.estimation.scores import SHARES
 from epimpc.interrupts import stoppable
 from epimpc.jobs.outcome import results_of
 from epimpc.jobs.own_parts import GivenPolicy, OwnParts
-from epimpc.jobs.tune import USUAL_WORLDS
 from epimpc.parallel.processes import Workers
 from epimpc.parallel.workers import workers_for
 from epimpc.report.files import names_for, write
@@ -16,6 +15,7 @@ from epimpc.report.folder import check_folder, default_folder
 from epimpc.report.hubverse import HUBVERSE, Hubverse
 from epimpc.results.run import BAND, Results
 from epimpc.scenario.load import load
+from epimpc.scenario.plant_spec import USUAL_WORLDS
 from epimpc.scenario.spec import Scenario
 from epimpc.worlds.in_python import MakeWorld
 from epimpc.worlds.program import permitted

@@ -19,9 +19,9 @@ from epimpc.model.draws import is_uncertain
 from epimpc.parallel.processes import Workers
 from epimpc.parallel.resident import Resident
 from epimpc.results.triggers import Tuning
-from epimpc.scenario.plant_spec import WORLDS, PlantSpec
+from epimpc.scenario.plant_spec import USUAL_WORLDS, WORLDS, PlantSpec
 
-USUAL_WORLDS, _USUAL_WORLDS_OF_A_PROGRAM, _WORLDS_IN_BATCHES = 200, 40, 1000
+_USUAL_WORLDS_OF_A_PROGRAM, _WORLDS_IN_BATCHES = 40, 1000
 
 
 def tuned(setup: Setup, workers: Workers, posterior: Drawer | None) -> tuple[Setup, Tuning | None]:

@@ -25,7 +25,6 @@ from epimpc.estimation.true_state import TrueState, Unobserved
 from epimpc.jobs.foreign import output_column
 from epimpc.jobs.own_parts import OwnPolicy
 from epimpc.jobs.setup import Setup
-from epimpc.learning.encoder import estimator_for
 from epimpc.model.compliance import with_compliance
 from epimpc.model.draws import draw
 from epimpc.model.drift import DriftingSystem
@@ -192,6 +191,8 @@ class Runner:
     def _estimator(self, controller: Controller, number: int, steps: int) -> Estimator:
         p, seed = self._members, controller.system.scenario.seed
         if self._tracker:
+            from epimpc.learning.encoder import estimator_for
+
             learned = np.flatnonzero(np.ptp(p, axis=1)).tolist()
             return estimator_for(self._tracker, p, [seed, number], learned, projected=True)
         if controller.policy.risk is not None and controller.calendar.loop == "open":

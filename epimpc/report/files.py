@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from epimpc.report.fit import fit_files
 from epimpc.report.folder import write_folder
 from epimpc.report.posterior import POSTERIOR, posterior_csv
 from epimpc.report.run_wording import findings, headline, status_in_brief
@@ -56,7 +55,10 @@ def files_of(results: Results) -> dict[str, bytes]:
         files |= draws_files(results, results.draws, subtitle(results))
     if results.posterior:
         files[POSTERIOR] = posterior_csv(results.posterior)
-    files |= fit_files(calibration) if calibration else {}
+    if calibration:
+        from epimpc.report.fit import fit_files
+
+        files |= fit_files(calibration)
     files |= {name: f() if callable(f) else f for name, f in results.more_files.items()}
     files[REPORT] = report(
         headline(results),

@@ -7,7 +7,6 @@ import numpy as np
 
 from epimpc.control.audit import Breach
 from epimpc.engine.simulator import Bands
-from epimpc.report.fit import brief_findings
 from epimpc.report.posterior import posterior_finding
 from epimpc.report.triggers import trigger_findings
 from epimpc.report.worlds import of_one_world, worlds_finding
@@ -76,7 +75,10 @@ def findings(results: Results) -> list[tuple[str, str]]:
         lines.append(("Measures", f"from {first}, for {count(measures['days'], 'day')} in all"))
     lines += [*_totals(results), *_of_chance(results), *_release(results)]
     lines += [posterior_finding(results.posterior)] if results.posterior else []
-    lines += brief_findings(results.calibration) if results.calibration else []
+    if results.calibration:
+        from epimpc.report.fit import brief_findings
+
+        lines += brief_findings(results.calibration)
     lines += results.more_findings
     if results.outcome and results.audit:
         solves = len({d.made for d in results.outcome.decisions})

@@ -1,15 +1,18 @@
 """A value of a scenario in words. Each is given as plain data, as it would be saved."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from epimpc.arrays import Floats
 from epimpc.scenario.fields import to_when
 from epimpc.scenario.model_spec import ValidRange
 from epimpc.scenario.values import OTHERS, Distribution, family_of, to_value
 from epimpc.wording import count, long_date, number
 
-Rising = Callable[[float], float]
+_POINTS = 20_001
 
 
 def in_words(value: Any, valid: ValidRange | None = None, is_inner: bool = False) -> str:
@@ -52,9 +55,8 @@ def _uncertain(spec: Distribution, valid: ValidRange) -> str:
         return in_words(spec.mean)
     # As its draws do, a normal value keeps its sign unless it is given another end.
     lows = lows or [0.0] * (spec.family == "normal" and spec.mean > 0)
-    below, point = _laws(spec)
-    first, last = below(max(lows)) if lows else 0.0, below(min(highs)) if highs else 1.0
-    low, high = (point(first + share * (last - first)) for share in (0.05, 0.95))
+    values, below = _tabled(spec, max(lows, default=-math.inf), min(highs, default=math.inf))
+    low, high = np.interp((0.05, 0.95), below, values).tolist()
     # Enough digits to tell the ends apart.
     size = max(abs(low), abs(high)) / (high - low) if high > low else 1
     digits = 2 + max(math.floor(math.log10(size) + 0.6), 0)
@@ -68,42 +70,42 @@ def _rounded(value: float, digits: int) -> str:
     return in_words(float(f"{value:.{digits}g}")) if math.isfinite(value) else number(value)
 
 
-def _laws(spec: Distribution) -> tuple[Rising, Rising]:
-    """The share below a value, and the inverse of that. scipy.stats is too slow to import."""
-    from scipy import special
+def _tabled(spec: Distribution, low: float, high: float) -> tuple[Floats, Floats]:
+    """Values from `low` to `high`, and the share of the draws below each.
 
+    The density is summed on a scale on which it is smooth. Importing SciPy for this would add a
+    tenth to a short run.
+    """
     a, b = spec.numbers[:2]
-    if spec.family == "normal":
-        return lambda x: special.ndtr((x - a) / b), lambda q: a + b * special.ndtri(q)
-    if spec.family == "lognormal":
-        sd = math.sqrt(math.log1p((b / a) ** 2))
-        return (
-            lambda x: special.ndtr(math.log(x / a) / sd + sd / 2) if x > 0 else 0.0,
-            lambda q: a * math.exp(sd * special.ndtri(q) - sd**2 / 2),
-        )
-    if spec.family == "beta":
-        return (
-            lambda x: special.betainc(a, b, min(max(x, 0), 1)),
-            lambda q: special.betaincinv(a, b, q),
-        )
-    if spec.family == "triangular":
-        return _triangular(*spec.numbers)
-    shape = (a / b) ** 2 if spec.family == "gamma" else b
-    return (
-        lambda x: special.gammainc(shape, max(x, 0) * shape / a),
-        lambda q: special.gammaincinv(shape, q) * a / shape,
-    )
+    with np.errstate(all="ignore"):
+        if spec.family == "triangular":
+            u = values = np.linspace(max(a, low), min(spec.numbers[2], high), _POINTS)
+            logs = np.log(np.interp(u, spec.numbers, (0, 1, 0)))
+        elif spec.family == "normal":
+            u = values = _around(a, b, (low, high))
+            logs = -0.5 * ((u - a) / b) ** 2
+        elif spec.family == "beta":
+            ends = np.clip((low, high), 0, 1)
+            u = _around(math.log(a / b), _width(a) + _width(b), np.log(ends / (1 - ends)))
+            values = 1 / (1 + np.exp(-u))
+            logs = -a * np.logaddexp(0, -u) - b * np.logaddexp(0, u)
+        else:
+            shape = b if spec.family == "erlang" else (a / b) ** 2
+            variance, is_log = math.log1p(1 / shape), spec.family == "lognormal"
+            width = math.sqrt(variance) if is_log else _width(shape)
+            u = _around(0, width, np.log(np.clip((low, high), 0, None) / a))
+            values = a * np.exp(u)
+            logs = -((u + variance / 2) ** 2) / 2 / variance if is_log else shape * (u - np.exp(u))
+        density = np.exp(logs - logs.max())
+    below = np.cumsum(density) - (density + density[0]) / 2
+    return values, below / below[-1]
 
 
-def _triangular(low: float, mode: float, high: float) -> tuple[Rising, Rising]:
-    left, right = (high - low) * (mode - low), (high - low) * (high - mode)
+def _width(shape: float) -> float:
+    """About the standard deviation of the logarithm of a gamma variable."""
+    return math.sqrt(1 / shape + 1 / shape**2)
 
-    def below(x: float) -> float:
-        if not low < x < high:
-            return float(x >= high)
-        return (x - low) ** 2 / left if x < mode else 1 - (high - x) ** 2 / right
 
-    def point(q: float) -> float:
-        return low + math.sqrt(q * left) if q < below(mode) else high - math.sqrt((1 - q) * right)
-
-    return below, point
+def _around(centre: float, width: float, ends: Sequence[float] | Floats) -> Floats:
+    centre = min(max(centre, ends[0]), ends[1])
+    return np.linspace(*np.clip(centre + width * np.array([-15, 15]), *ends), _POINTS)

@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
-from epimpc.calibration.fitting import Calibration
-from epimpc.calibration.posterior import Posterior
 from epimpc.control.audit import Audit
 from epimpc.control.loop import Outcome
 from epimpc.control.policies.triggers import for_triggers
@@ -29,6 +27,10 @@ from epimpc.results.worlds import Worlds
 from epimpc.scenario.measure_spec import Ladder, level_columns
 from epimpc.scenario.schedule_spec import PLAIN
 from epimpc.scenario.spec import Scenario
+
+if TYPE_CHECKING:
+    from epimpc.calibration.fitting import Calibration
+    from epimpc.calibration.posterior import Posterior
 
 BAND = (0.1, 0.5, 0.9)
 
@@ -62,8 +64,8 @@ class Results(Shown):
     """What the world reported, if it did not show its state."""
     worlds: Worlds | None = None
     tuning: Tuning | None = None
-    calibration: Calibration | None = None
-    posterior: Posterior | None = None
+    calibration: "Calibration | None" = None
+    posterior: "Posterior | None" = None
     """If the draws came from it."""
     warnings: list[str] = field(default_factory=list)
     data_hashes: dict[str, str] = field(default_factory=dict)

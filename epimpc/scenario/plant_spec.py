@@ -30,6 +30,8 @@ from epimpc.scenario.series_spec import SeriesSpec
 from epimpc.scenario.values import Value
 
 WORLDS = size_limits.SizeLimit(10_000, "worlds")
+USUAL_WORLDS = 200
+"""Those that tuned triggers are judged on."""
 _OF_EQUATIONS = ("follows", "parameters", "initial", "levels", "random")
 _OF_PROGRAMS = ("settings", "timeout", "folder")
 

@@ -34,5 +34,13 @@ def test_help_imports_no_numerical_library():
     assert not {"numpy", "casadi", "pydantic", "matplotlib", "pandas"} & set(said.split())
 
 
+def test_a_plain_run_imports_nothing_for_fitting_filtering_or_solving(tmp_path):
+    code = "import sys, epimpc; epimpc.run('belgium_onoff', sys.argv[1]); print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
+    assert "casadi" in done.stdout.split()
+    unused = {"scipy", "deap", "pandas", "epimpc.calibration", "epimpc.data"}
+    assert not {*unused, "epimpc.estimation.ensemble_kalman"} & set(done.stdout.split())
+
+
 def test_the_citation_is_of_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_bytes())["version"] == epimpc.__version__

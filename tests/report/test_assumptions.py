@@ -4,12 +4,14 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from epimpc import resources
 from epimpc.model.draws import draw
 from epimpc.model.system import System
 from epimpc.report.assumptions import assumptions_of
 from epimpc.report.policy_wording import policy_rows
+from epimpc.report.value_wording import in_words
 from epimpc.scenario.load import from_dict, load
 from epimpc.scenario.policy_spec import PolicySpec
 
@@ -75,3 +77,27 @@ def test_every_built_in_scenario_has_its_levels_and_parameters_told():
         scenario = load(name)
         names = " ".join(k for rows in assumptions_of(scenario).values() for k, _ in rows)
         assert all(each in names for each in (*scenario.levels, *scenario.model.parameters)), name
+
+
+@pytest.mark.parametrize(
+    ("written", "law"),
+    [
+        ({"normal": [1000, 3]}, stats.norm(1000, 3)),
+        ({"normal": [1, 2]}, stats.truncnorm(-0.5, np.inf, 1, 2)),
+        ({"normal": [0, 1], "min": 3}, stats.truncnorm(3, np.inf)),
+        ({"lognormal": [1, 5]}, stats.lognorm(np.log(26) ** 0.5, scale=26**-0.5)),
+        ({"gamma": [2, 6]}, stats.gamma(1 / 9, scale=18)),
+        ({"gamma": [50, 0.5]}, stats.gamma(1e4, scale=0.005)),
+        ({"erlang": [6, 3]}, stats.gamma(3, scale=2)),
+        ({"beta": [0.3, 0.5]}, stats.beta(0.3, 0.5)),
+        ({"beta": [2, 3000]}, stats.beta(2, 3000)),
+        ({"triangular": [1, 1, 5]}, stats.triang(0, 1, 4)),
+        ({"triangular": [-1, 4, 4]}, stats.triang(1, -1, 5)),
+    ],
+)
+def test_the_range_of_a_distribution_is_right_to_the_digits_shown(written, law):
+    ends = re.search(r"between (\S+) and ([^ )]+?)[,)]? ", in_words(written) + " ").groups()
+    shown = [float(each.replace(",", "")) for each in ends]
+    right = law.ppf([0.05, 0.95])
+    assert shown == pytest.approx(right, rel=0.05)
+    assert shown == pytest.approx(right, abs=0.05 * np.ptp(right))
