@@ -22,7 +22,7 @@ from epimpc.engine.batch import Segments, Trace
 from epimpc.estimation.estimator import WalkingBelief
 from epimpc.estimation.priors import Priors, unless_chance
 from epimpc.estimation.report_model import ReportModel
-from epimpc.estimation.tracker import Tracker
+from epimpc.estimation.tracker import Inflow, Tracker
 from epimpc.estimation.transmission import Seasons, Transmission, Unrest
 from epimpc.model.drift import WEEKS
 from epimpc.model.timeline import Timeline
@@ -39,6 +39,8 @@ _JITTER, _WIDEST_JITTER = 0.03, 0.4
 _PARAMETER_DRIFT = 0.005
 _NO_SPREAD = 1e-6
 """A sum of squares so small is rounding: the members agree, as on a value given at the start."""
+_MOST_UNDONE = 0.95
+"""Of the newest arrivals in a stock, the share that a low count may take back."""
 _FAR = 3.0
 """Standard deviations. One report so far off is stray; a second means that the state is lost."""
 
@@ -162,7 +164,9 @@ class EnsembleKalman:
             for each in arrived:
                 together.setdefault((rows[each.series], each.day, each.span), []).append(each)
             self._random = np.random.default_rng([*self._seed, known, *b"reports"])
-            for (row, day, span), same in together.items():
+            # Events come first, since they explain a part of the change in a stock.
+            for row, day, span in sorted(together, key=lambda k: not self.tracker.inflows[k[0]]):
+                same = together[row, day, span]
                 model = self.models[row]
                 if (sound := list(filter(model.is_sound, same))) and self._keeps(row, day, span):
                     self._assimilate(row, day, span, sound)
@@ -293,6 +297,24 @@ class EnsembleKalman:
             after - before,
         )
         self._regress(direction, change)
+        if inflow := self.tracker.inflows[row]:
+            expected, extra = self.expected(row, day, span)[at], np.zeros(self._shape)
+            extra[at] = model.by_chance(factor * expected, value, doubt, at)
+            self._admit(inflow, extra, day)
+
+    def _admit(self, inflow: Inflow, extra: Floats, day: int) -> None:
+        """Those who came by chance, beyond the members' rates, are in the stock all the same.
+
+        Otherwise its reports would show the same luck again, as if it were news of transmission.
+        """
+        totals, newest = self._totals(), self.x[inflow.rows].sum(axis=0)
+        gain = (extra / (newest + self._few)).clip(-_MOST_UNDONE)
+        since = self._past[len(self._past) - 1 - self.day + day :]
+        for series, rows in inflow.stocks.items():
+            factor = 1 + gain * newest / (self.x[rows].sum(axis=0) + self._few)
+            since[:, series] = np.arcsinh(np.sinh(since[:, series]) * factor)
+        self.x[inflow.rows] *= 1 + gain
+        self._conserve(totals)
 
     def _regress(self, direction: Floats, change: Floats) -> None:
         direction = np.broadcast_to(direction, self._shape)

@@ -116,6 +116,11 @@ class ReportModel:
         self._last[at] = day
         return mean + np.minimum(spread / sd, 1.1) * (scaled - centre)
 
+    def by_chance(self, means: Floats, value: Floats, doubt: Floats, at: Ints) -> Floats:
+        """The part of each member's error that is the chance in the events themselves."""
+        noise = self._noise(self.relative[at, None], doubt[:, None])
+        return (value[:, None] - means) * noise.counts * means / (noise.variance(means) + 1e-300)
+
     def weigh_together(
         self, scaled: Floats, value: Floats, doubt: Floats, at: Ints
     ) -> tuple[Floats, Floats]:

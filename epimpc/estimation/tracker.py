@@ -1,6 +1,7 @@
 """What every filter of one system shares: its kernels, and the part that each row plays."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -16,6 +17,14 @@ from epimpc.model.timeline import scheduled
 from epimpc.observation.series import Observable
 
 _PROBED_DAYS, _PROBED = 28, 64
+_FRESH_DAYS = 7
+
+
+class Inflow(NamedTuple):
+    rows: list[int]
+    """The compartments that the events enter."""
+    stocks: dict[int, list[int]]
+    """Each series that counts the people there, with all the compartments that it counts."""
 
 
 class Tracker:
@@ -44,6 +53,8 @@ class Tracker:
         """The rows of the compartments, by group."""
         self.by_chance = self._by_chance()[:, None, None]
         """Marks the compartments whose numbers move by chance."""
+        self.inflows = [self._inflow(row) for row in range(len(series))]
+        """For each series of events, the stocks that they enter, if those are reported too."""
         self.cases = self._cases()
         """The rows that grow and shrink with the size of the epidemic."""
         inputs = scheduled(system, _PROBED_DAYS).inputs
@@ -69,6 +80,28 @@ class Tracker:
                 if len(ends := {flow.source, flow.target} & inside) == 1:
                     found[ends.pop()] = True
         return found
+
+    def _inflow(self, events: int) -> Inflow | None:
+        """None unless they are reported no later than the stock, and before people have moved on."""
+        system, own, counted = self.system, self.series[events], self._read(events)
+        entered = {
+            first
+            for name, counter in system.counters.items()
+            for row, first in zip(system.rows[name], counter.counted, strict=False)
+            if counter.is_daily and row in counted and self.by_chance[first]
+        }
+        if not entered or own.reach > _FRESH_DAYS:
+            return None
+        stocks = {
+            series: sorted(read.intersection(system.people))
+            for series, other in enumerate(self.series)
+            if other.delay >= own.delay and entered <= (read := self._read(series))
+        }
+        return Inflow(sorted(entered), stocks) if stocks else None
+
+    def _read(self, series: int) -> set[int]:
+        marks = ca.which_depends(self.quantities[series], self.system.x, 1, False)
+        return set(np.flatnonzero(marks).tolist())
 
     def _cases(self) -> list[int]:
         """Those that people pass through once infected, and those that the series count."""

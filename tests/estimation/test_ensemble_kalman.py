@@ -65,3 +65,41 @@ def test_more_stages_do_not_make_more_chance():
     tracker = Tracker(system, [Observable("ill", (), "I")], draw(system, 8, 0)[0])
     # People are infected once and recover once, however many stages lie between.
     assert tracker.by_chance.sum() == 2
+
+
+@pytest.mark.parametrize(("share", "every"), [(1, 1), (1, 7), (0.5, 1)])
+def test_a_stock_does_not_show_the_luck_of_its_reported_inflow_again(share, every):
+    # Nobody leaves, so the stock is the sum of the arrivals, and their rate has a gamma posterior.
+    model = {"compartments": ["S", "H"], "parameters": {"rate": {"gamma": [5, 2.5]}}}
+    model["flows"] = {"S -> H": "rate"}
+    keys = {"model": model, "initial": {"H": 20}, "estimation": {"drift": 1e-9, "spread": 0}}
+    keys["plant"] = {"observe": {"new": "new_H"}}
+    system, days = DriftingSystem(System(sir(**keys, days=43))), 42
+    series = [
+        Observable("beds", (), "H", share=str(share)),
+        Observable("new", (), "new_H", period=every),
+    ]
+    p, measures = draw(system, 1000, 0)[0], scheduled(system, days + 1)
+    [row] = system.slots.rows(("parameters", "rate"))
+    tracker, luck, errors = Tracker(system, series, p), np.random.default_rng(0), []
+    for _ in range(2):
+        new, values = luck.poisson(6, days), []
+        for day in range(every, days + 1, every):
+            values.append(Report(day, "beds", day, 1, share * (20.0 + new[:day].sum())))
+            values.append(Report(day, "new", day, every, new[day - every : day].sum()))
+        found = filter_for(tracker, p, [0], [row], True).update(Reports(days, measures, values))
+        shape, scale = 4 + new.sum(), 1 / (4 / 5 + days)
+        exact = shape * scale, shape**0.5 * scale
+        errors.append([(found.p[row].mean() - exact[0]) / exact[1], found.p[row].std() / exact[1]])
+    off, spread = np.transpose(errors)
+    assert abs(off).max() < 0.25
+    assert spread == pytest.approx(1, abs=0.13)
+
+
+def test_late_events_are_not_added_to_a_stock_that_has_shown_them():
+    stock = Observable("ill", (), "I", delay=1)
+    system = DriftingSystem(System(sir(plant={"observe": {"new": "new_I"}})))
+    p = draw(system, 8, 0)[0]
+    for delay, is_added in ((0, True), (1, True), (2, False)):
+        tracker = Tracker(system, [stock, Observable("new", (), "new_I", delay=delay)], p)
+        assert [bool(each) for each in tracker.inflows] == [False, is_added]

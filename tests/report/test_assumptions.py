@@ -84,7 +84,7 @@ def test_every_built_in_scenario_has_its_levels_and_parameters_told():
     [
         ({"normal": [1000, 3]}, stats.norm(1000, 3)),
         ({"normal": [1, 2]}, stats.truncnorm(-0.5, np.inf, 1, 2)),
-        ({"normal": [0, 1], "min": 3}, stats.truncnorm(3, np.inf)),
+        ({"normal": [0, 1], "max": 0.5}, stats.truncnorm(-np.inf, 0.5)),
         ({"lognormal": [1, 5]}, stats.lognorm(np.log(26) ** 0.5, scale=26**-0.5)),
         ({"gamma": [2, 6]}, stats.gamma(1 / 9, scale=18)),
         ({"gamma": [50, 0.5]}, stats.gamma(1e4, scale=0.005)),
