@@ -28,6 +28,7 @@ from epimpc.learning.run_table import as_table, read_runs
 from epimpc.learning.runs import Run, split, with_held_out
 from epimpc.learning.scores import Forecasts, forecasts_of, persistence
 from epimpc.learning.spread import widened
+from epimpc.learning.stages import with_best_stages
 from epimpc.model.system import System
 from epimpc.observation.simulated import plant_series
 from epimpc.report import learning as report
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
 
 _OF_OTHERS, _OF_HIDDEN = 0.3, 0.05
 """The importance of the outputs that are not watched."""
+_RUNS_FOR_STAGES = 24
 
 
 @stoppable()
@@ -169,13 +171,22 @@ def _learned(
                 "The world is not another program, so in learned.yaml the network is the world too"
             )
     if "compartments" in families:
-        fit = fitted(system, extent, training, importance)
-        model = partial(with_values, system, fit, Learned.of(file, extent))
+        staged, some = system, training[:_RUNS_FOR_STAGES]
+        # A world of the model's own equations has the model's stages.
+        if scenario.plant and scenario.plant.is_program:
+            staged = with_best_stages(system, lambda s: fitted(s, extent, some, importance).error)
+        fit = fitted(staged, extent, training, importance)
+        model = partial(with_values, staged, fit, Learned.of(file, extent))
         found["compartments"], doubts["compartments"] = (
             widened(model, held_out, first, main),
             fit.warnings,
         )
         values = {dotted(key): value for key, value in fit.values.items()}
+        values |= {
+            f"model.stages.{name}": len(rows)
+            for name, rows in staged.stages.items()
+            if len(rows) != len(system.stages[name])
+        }
     family = asked or min(found, key=lambda name: found[name][1].error(main))
     forecasts = {name: each[1] for name, each in found.items()}
     forecasts[PERSISTENCE] = persistence(held_out, first)

@@ -109,6 +109,8 @@ class Fitted:
     values: dict[Key, float]
     spread: float
     """How much transmission differs between the runs, as a standard deviation of its logarithm."""
+    error: float
+    """The typical error of the outputs, as a mean that is geometric and by their importance."""
     warnings: list[str]
 
 
@@ -218,7 +220,8 @@ def fitted(system: System, extent: Contents, runs: Sequence[Run], importance: Fl
     at_ends = (e for e, s, *ends in zip(unknowns, shared, low, high, strict=True) if s in ends)
     message = "the fit to the runs stopped at an end of its range"
     spread = float(problem.widths[1] * own[1].std())
-    return Fitted(values, spread, [system.scenario.warning(e.key, message) for e in at_ends])
+    error = float(np.exp(np.average(np.log(scale), weights=importance**2)))
+    return Fitted(values, spread, error, [system.scenario.warning(e.key, message) for e in at_ends])
 
 
 def _step(

@@ -167,3 +167,17 @@ def test_a_family_that_cannot_serve_the_policy_is_refused():
     file = write(Path("own.yaml"), OWN_EQUATIONS.replace("H <= 200", "I <= 2000"))
     with pytest.raises(epimpc.InputError, match='a network gives only the outputs.*"I"'):
         epimpc.learn(file, family="network")
+
+
+def test_a_stay_that_hardly_varies_gets_more_stages_and_an_exponential_one_keeps_its_own(
+    hamlet, learned, edited
+):
+    def ten_days_each(rows):
+        for i, row in enumerate(rows):
+            row["beds"] = sum(each["admitted"] for each in rows[i - min(row["day"], 9) : i + 1])
+
+    table = edited(ten_days_each)
+    found = epimpc.learn(hamlet / "hamlet.yaml", table=table, family="compartments", save=False)
+    assert found.scenario.model.stages["H"].count == found.fitted["model.stages.H"] >= 4
+    assert "I" not in found.scenario.model.stages
+    assert not learned.scenarios["compartments"].model.stages
