@@ -82,7 +82,7 @@ class Tracker:
         return found
 
     def _inflow(self, events: int) -> Inflow | None:
-        """None unless they are reported no later than the stock, and before people have moved on."""
+        """None unless they are reported no later than the stock, and before people move on."""
         system, own, counted = self.system, self.series[events], self._read(events)
         entered = {
             first

@@ -77,6 +77,8 @@ def _tabled(spec: Distribution, low: float, high: float) -> tuple[Floats, Floats
     tenth to a short run.
     """
     a, b = spec.numbers[:2]
+    u: Floats
+    values: Floats
     with np.errstate(all="ignore"):
         if spec.family == "triangular":
             u = values = np.linspace(max(a, low), min(spec.numbers[2], high), _POINTS)
@@ -108,4 +110,5 @@ def _width(shape: float) -> float:
 
 def _around(centre: float, width: float, ends: Sequence[float] | Floats) -> Floats:
     centre = min(max(centre, ends[0]), ends[1])
-    return np.linspace(*np.clip(centre + width * np.array([-15, 15]), *ends), _POINTS)
+    reach = 15 * width
+    return np.linspace(max(centre - reach, ends[0]), min(centre + reach, ends[1]), _POINTS)
