@@ -1,21 +1,24 @@
 """Advice in worlds that its model did not make, beside triggers that were tuned on that model.
 
-python benchmarks/advice.py [TOWN|triggers|weekly|risks]... [--worlds N] [--jobs N]
+python benchmarks/advice.py [TOWN|restless|triggers|weekly|risks]... [--worlds N] [--jobs N]
 
-A town's name steers it by advice, and `triggers` steers all three by the rule. `weekly` runs
-`epimpc.advise` on a growing table of the first, as a health office would, and scores its intervals
-and risks. `risks` asks for several risks over the season in `icu_worlds`. A row gives the worlds
-over the cap, the mean cost, the median peak and the switches. Nothing was tuned on these seeds.
+A town's name steers it by advice, as `restless` does five times as many of those towns. `triggers`
+steers all four by the rule. `weekly` runs `epimpc.advise` on a growing table of the first, as a
+health office would, and scores its intervals and risks. `risks` asks for several risks over the
+season in `icu_worlds`. A row gives the worlds over the cap, the mean cost, the median peak and the
+switches. Nothing was tuned on these seeds.
 """
 
 import argparse
 import csv
 import tempfile
+from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from restless_town import RestlessTown
 from town import Town
 
 import epimpc
@@ -23,10 +26,8 @@ import epimpc
 TOWNS = ("covasim_town", "covasim_town_variant", "covasim_town_weak")
 TRIGGERS = """policy.triggers=[{when: "mean(admissions, 7) >= high", level: closed},
     {when: "mean(admissions, 7) >= low", level: strong}, {level: light}]"""
-ON_THE_MODEL = [
-    *("plant.simulator=null", "plant.settings=null", "plant.observe.deaths=null"),
-    *("plant.random=true", "plant.worlds=50", "policy.tune={high: [0, 20], low: [0, 10]}"),
-]
+NO_COVASIM = ["plant.simulator=null", "plant.settings=null", "plant.observe.deaths=null"]
+ON_THE_MODEL = ["plant.random=true", "plant.worlds=50", "policy.tune={high: [0, 20], low: [0, 10]}"]
 START, CAP = date(2021, 1, 1), 200
 OFFICE = """extends: covasim_town
 plant: null
@@ -50,15 +51,21 @@ def steered(town: str, worlds: int, jobs: int) -> None:
     row(town, "advice", file=town, set=[f"plant.worlds={worlds}"], jobs=jobs)
 
 
+def restless(worlds: int, jobs: int, policy: str = "advice", rule: Sequence[str] = ()) -> None:
+    changes = [*NO_COVASIM, *rule, f"plant.worlds={worlds * 5}"]
+    row("restless", policy, file=TOWNS[0], set=changes, jobs=jobs, world=RestlessTown)
+
+
 def triggers(worlds: int, jobs: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        epimpc.run(TOWNS[0], folder, set=[TRIGGERS, *ON_THE_MODEL])
+        epimpc.run(TOWNS[0], folder, set=[TRIGGERS, *NO_COVASIM, *ON_THE_MODEL])
         thresholds = epimpc.load(Path(folder, "tuned.yaml")).policy.thresholds
     print("Tuned on the model:", thresholds, flush=True)
     count = f"plant.worlds={worlds}"
+    rule = [TRIGGERS, f"policy.thresholds={thresholds}"]
+    restless(worlds, jobs, "triggers", rule)
     for town in TOWNS:
-        rule = [TRIGGERS, f"policy.thresholds={thresholds}", count]
-        row(town, "triggers", file=town, set=rule, jobs=jobs)
+        row(town, "triggers", file=town, set=[*rule, count], jobs=jobs)
     closed = ["policy.triggers=[{level: closed}]", count]
     row(TOWNS[-1], "always closed", file=TOWNS[-1], set=closed, jobs=jobs)
 
@@ -102,7 +109,7 @@ def risks(worlds: int, jobs: int) -> None:
 
 if __name__ == "__main__":
     parts = {town: partial(steered, town) for town in TOWNS}
-    parts |= {"triggers": triggers, "weekly": weekly, "risks": risks}
+    parts |= {"restless": restless, "triggers": triggers, "weekly": weekly, "risks": risks}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--worlds", type=int, default=40)

@@ -24,11 +24,14 @@ _TRIVIAL, _STEPS = 0.02, 3
 it moves by. A leap gains little over two steps, and hides what each level does from the filter.
 A longer ladder counts as one of so many steps.
 """
-_PRICE = 0.08
+_PRICE = 0.04
 """Likewise a move that loses all its allowance, and one that loses less in proportion."""
 _HALVINGS = 7
-_USE, _COARSE = 1 / 5, 8
-"""A choice among so few levels cannot go to the edge, and loses about this part of what it may."""
+_USE, _COARSE = 1 / 10, 8
+"""A choice among so few levels cannot go to the edge, and loses about this part of what it may.
+
+That is by the breaches in simulated towns: fewer in calm ones, and more in restless ones.
+"""
 
 
 @dataclass(frozen=True)

@@ -43,8 +43,8 @@ def advised(growth, series=(), levels=LEVELS, scenario=(), **policy):
 @pytest.mark.parametrize("growth", [0.04, 0.07, 0.1, 0.13])
 def test_a_move_loses_the_draws_that_no_later_one_can_save(growth):
     advisor = advised(growth)
-    later = advisor.replanning.allowance * 3 / 5
-    assert advisor.replanning.allowance == approx(0.05 / (1 + 3 / 5))
+    later = advisor.replanning.allowance * 3 / 10
+    assert advisor.replanning.allowance == approx(0.05 / (1 + 3 / 10))
     for level, cut in enumerate((0, 0.05)):
         lost = norm.sf(0.1, growth - cut, SD)
         stated = advisor.replanning.risk(advisor.by_level[level,].plan)
@@ -62,7 +62,8 @@ def test_no_option_within_the_risk_is_much_cheaper_than_the_advice(growth):
     risks = {k: advisor.replanning.risk(each.plan) for k, each in advisor.by_level.items()}
     assert risks[advisor.moves[0].levels] <= 0.05 + 1e-9
     within = [advisor.by_level[levels].cost for levels, risk in risks.items() if risk <= 0.05]
-    assert advisor.best.cost <= 1.08 * min(within)
+    # A risk must save up to 4 %, and a switch 2 % more.
+    assert advisor.best.cost <= 1.06 * min(within)
 
 
 def test_later_decisions_know_only_what_is_reported():
@@ -93,7 +94,7 @@ def test_the_fallback_obeys_the_rules():
 
 
 def test_a_risk_for_the_season_is_shared_among_all_its_decisions():
-    assert advised(0.04, risk_covers="season").replanning.allowance == approx(0.05 / (1 + 9 / 5))
+    assert advised(0.04, risk_covers="season").replanning.allowance == approx(0.05 / (1 + 9 / 10))
 
 
 @pytest.mark.parametrize(("last_cost", "level"), [(8.8, 1), (6, 2)])
@@ -115,7 +116,7 @@ def test_a_switch_must_be_worth_it():
         assert (last.level, last.cost) == (level, approx(min(200 + price, 400), rel=0.01))
 
 
-@pytest.mark.parametrize(("saving", "level"), [(0.1, 1), (1.5, 0)])
+@pytest.mark.parametrize(("saving", "level"), [(0.05, 1), (1.5, 0)])
 def test_added_risk_must_be_worth_it(saving, level):
     # The first level loses 2.3 % of the draws, which is within the risk, and the second none.
     levels = {"a": {"cut": 0, "cost": 10 - saving}, "b": {"cut": 0.3, "cost": 10}}

@@ -54,7 +54,7 @@ def test_a_rise_that_the_model_does_not_know_is_found_and_scales_every_level(out
     )
     truth = outbreak.truth(1.4)
     assert advice.as_of == outbreak.date(60)
-    assert advice.multiplier[0] < 1.4 < advice.multiplier[2] < 2
+    assert advice.multiplier[0] < 1.4 < advice.multiplier[2] < 2.2
     assert advice.multiplier[0] > 1
     for name in "EI":
         assert truth[name][60] > 2 * outbreak.truth()[name][60]

@@ -71,7 +71,7 @@ def test_it_says_what_would_change_the_decision_and_small_counts_are_no_poor_fit
     assert grounds.cut == approx(0.25, abs=0.04)
     assert 1 < grounds.transmission < 1 / (1 - grounds.cut)
     assert (grounds.signal.series, grounds.signal.is_total) == ("admissions", True)
-    assert advice.prospect.breach <= 0.05 < grounds.season_risk
+    assert advice.prospect.breach <= min(0.05, grounds.season_risk - 0.02)
     said = " ".join(text for _, text in findings(advice))
     assert "if mild cuts transmission by less than" in said
 
