@@ -1,6 +1,7 @@
 """Several runs side by side: a sentence, a table and a figure."""
 
 import re
+from operator import itemgetter
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -15,7 +16,7 @@ from epimpc.report.worlds import percent_range
 from epimpc.results.paired import PAIRED, ByWorld, figures_of
 from epimpc.results.run_record import RunRecord, is_over_worlds
 from epimpc.scenario.measure_spec import Ladder
-from epimpc.wording import count, number
+from epimpc.wording import count, listing, number
 
 Table = dict[str, list[Any]]
 
@@ -94,17 +95,17 @@ def _with_cost_and_risk(table: Table) -> list[tuple[int, dict[str, Any]]]:
 
 
 def _cheapest_and_safest(rows: list[dict[str, Any]]) -> str:
-    def figures(row: dict[str, Any]) -> str:
-        over = (
-            f"{round(row['risk'] * row['worlds.count'])} of {count(row['worlds.count'], 'world')}"
-        )
-        return f"{row['run']} (cost {number(row['worlds.cost.mean'])}, over in {over})"
+    def best(*columns: str) -> str:
+        row = min(rows, key=(rank := itemgetter(*columns)))
+        names = listing([each["run"] for each in rows if rank(each) == rank(row)])
+        worlds = row["worlds.count"]
+        over = f"{round(row['risk'] * worlds)} of {count(worlds, 'world')}"
+        return f"{names} (cost {number(row['worlds.cost.mean'])}, over in {over})"
 
-    cheapest = min(rows, key=lambda row: (row["worlds.cost.mean"], row["risk"]))
-    safest = min(rows, key=lambda row: (row["risk"], row["worlds.cost.mean"]))
-    if cheapest is safest:
-        return f"Both cheapest and least often over: {figures(cheapest)}"
-    return f"Cheapest: {figures(cheapest)}. Least often over: {figures(safest)}"
+    cheapest, safest = best("worlds.cost.mean", "risk"), best("risk", "worlds.cost.mean")
+    if cheapest == safest:
+        return f"Both cheapest and least often over: {cheapest}"
+    return f"Cheapest: {cheapest}. Least often over: {safest}"
 
 
 def comparison_finding(runs: dict[str, RunRecord], table: Table) -> str:

@@ -39,6 +39,9 @@ def test_policies_are_paired_by_world(cli):
     )
     assert int(late[0]["switches"]) == epimpc.compare("late").table["level_changes"][0]
 
+    epimpc.run(scenario, "same")
+    assert "least often over: early and same (" in cli("compare", "early", "same").stdout
+
     epimpc.run(scenario, "other", set="plant.worlds=2", seed=1)
     assert "same worlds" in " ".join(epimpc.compare(["early", "other"]).summary["warnings"])
     lines = Path("late/worlds.csv").read_text().splitlines()
