@@ -34,6 +34,11 @@ class Sight:
         self.series, self._seed = series, system.scenario.seed
         seen = [each.mean(system) for each in series] or [limit.value for limit in limits]
         self.is_summed = list(map(system.counts_events, seen))
+        self.is_single = [
+            not is_summed and row < len(series) and series[row].period >= _WEEK
+            for row, is_summed in enumerate(self.is_summed)
+        ]
+        """Whether a week has at most one report, of a single day."""
         excess = ca.mmax(ca.vertcat(-1, *map(controller.costing.excess, limits)))
         self._kernel = Kernel(program_of(system, ca.vertcat(excess, *seen)))
 
@@ -53,8 +58,9 @@ class Sight:
             series, values = self.series[row] if self.series else None, daily[:, row + 1]
             last = len(daily) - 1 - (max(series.delay, 0) if series else 0)
             values = series.delayed(values) if series else values
+            back = np.arange(1 if self.is_single[row] else _WEEK)
             for week in range(2):
-                days = values[(last - _WEEK * week - np.arange(_WEEK)).clip(0)]
+                days = values[(last - _WEEK * week - back).clip(0)]
                 found[week, row] = mean = np.nan_to_num(days.mean(axis=0))
                 if series:
                     span = series.period if self.is_summed[row] else 1
@@ -81,6 +87,8 @@ class Signal:
     is_total: bool
     is_upper: bool
     chance: float
+    is_single: bool = False
+    """Whether the reading is of one report, since a week has no more."""
 
 
 @dataclass(frozen=True)
@@ -169,4 +177,5 @@ def _signal(sight: Sight, readings: Floats, moved: Ints) -> Signal | None:
     is_upper, is_total = bool(ranks[row] > 0), sight.is_summed[row]
     reading = np.quantile(readings[row], 1 - chance if is_upper else chance)
     reading *= _WEEK if is_total else 1
-    return Signal(sight.series[row].name, float(reading), is_total, is_upper, chance)
+    name = sight.series[row].name
+    return Signal(name, float(reading), is_total, is_upper, chance, sight.is_single[row])

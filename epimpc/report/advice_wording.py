@@ -176,7 +176,8 @@ def _hinges(advice: Advice) -> Iterator[str]:
         side = "above" if signal.is_upper else "below"
         planned = _move(advice, advice.level_name(second.levels), second.controls)
         when = long_date(advice.scenario.date_of(second.start - _notice(advice)))
-        reading = f"the week's {kind} of {signal.series} is {side} {_rounded(signal.reading)}"
+        what = "the newest report" if signal.is_single else f"the week's {kind}"
+        reading = f"{what} of {signal.series} is {side} {_rounded(signal.reading)}"
         yield f"if on {when} {reading}, expect to need more than {planned}"
 
 

@@ -130,3 +130,17 @@ def test_with_no_move_that_keeps_the_risk_it_says_so():
     advisor = advised(0.5)
     assert (advisor.replanning, advisor.best.status) == (None, "infeasible")
     assert advisor.moves[0].level == 2
+
+
+def test_a_weekly_report_of_a_stock_is_watched_as_its_one_day():
+    def signal(period):
+        series = [Observable("x", (), "X", period=period, noise=Noise(None, 1e-3, counts=False))]
+        advisor = advised(0.03, series)
+        return advisor.replanning.reaction(advisor.best.plan).signal
+
+    daily, weekly = signal(1), signal(7)
+    assert (daily.is_single, weekly.is_single) == (False, True)
+    # X is at 100 e^(10 g) on the day, and the draws that move up are those of the highest g.
+    growth = norm.isf(weekly.chance, 0.03, SD)
+    assert weekly.reading == approx(100 * np.exp(10 * growth), rel=0.01)
+    assert daily.reading == approx(100 * np.exp(7 * growth), rel=0.02)
