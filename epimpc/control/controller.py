@@ -36,6 +36,11 @@ class Memo:
     was_proved: bool = False
 
 
+def has_few_plans(problem: Problem) -> bool:
+    """So few that even a rough solve tries to prove the best, and searches in full if it fails."""
+    return not problem.controls and problem.allowed.count < _FEW
+
+
 class Controller:
     def __init__(self, system: System, policy: PolicySpec, since: int | None = None) -> None:
         """If the policy has been in force `since` an earlier day, its rules count from then."""
@@ -100,7 +105,7 @@ class Controller:
         search = affordable(policy.search, problem.ensemble.members)
         is_easy = memo.was_proved
         if roughly:
-            effort, is_easy = Effort.QUICK, not problem.controls and problem.allowed.count < _FEW
+            effort, is_easy = Effort.QUICK, has_few_plans(problem)
         request = Request(search, policy.prove, int(seed[0]), last_plan, effort, is_easy)
         return solver_named(policy.solver)(problem, request)
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.control.controller import Controller, Memo
+from epimpc.control.controller import Controller, Memo, has_few_plans
 from epimpc.control.first_moves import Levels
 from epimpc.control.policy import Decision
 from epimpc.control.problem import Ensemble, Problem
@@ -65,7 +65,9 @@ class MPC:
             solution, _ = replanning.plans(centre, self._memo, self.in_force(past), False)
             risk: float | None = replanning.risk(solution.plan)
         else:
-            solution = controller.solve(number, problem, self._memo)
+            # Each plan costs a rollout per draw, so the tree is much quicker than the GA.
+            roughly = bool(self._sight) and has_few_plans(problem)
+            solution = controller.solve(number, problem, self._memo, roughly)
             risk = risk_of(fresh, solution.plan) if fresh else None
         solution = sound(controller, problem, solution)
         moves = list(controller.decisions(number, problem, solution, risk))
