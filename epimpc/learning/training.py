@@ -17,9 +17,9 @@ from epimpc import progress
 from epimpc.arrays import Floats, Ints
 from epimpc.interrupts import raise_if_stopped
 
-MEMBERS, HIDDEN, UNITS, ENCODER_UNITS = 5, 4, 10, 16
+MEMBERS, HIDDEN, UNITS, ENCODER_UNITS = 5, 4, 10, 4
 ROLLOUT, PIECES, ROUNDS = 56, 48, 4000
-_RATE, _DECAY, _LONGEST_GRADIENT = 0.02, 0.06, 0.1
+_RATE, _DECAY, _LONGEST_GRADIENT = 0.04, 0.03, 0.1
 _STEP = 0.05
 """What a step's weights are scaled by in training, since a day changes little."""
 
