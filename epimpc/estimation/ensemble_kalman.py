@@ -79,6 +79,9 @@ class EnsembleKalman:
         self._scores = np.repeat(priors.first[:, None], self._shape[0], axis=1)
         self._seasons = Seasons()
         self.unrest = Unrest(len(self.models), self._shape[0], not transmission.reacts)
+        # A risk must not be too sure of a trend. But real beds also fill by transfers, and a
+        # forecast scores better if it reads them as news; docs/forecast.md has the figures.
+        self._inflows = [None if transmission.reacts else each for each in tracker.inflows]
         self._reported = np.full(self._shape[0], -np.inf)
         self._side = np.zeros((len(self.models), self._shape[0]))
         self._is_new = np.ones_like(self._side, dtype=bool)
@@ -165,7 +168,7 @@ class EnsembleKalman:
                 together.setdefault((rows[each.series], each.day, each.span), []).append(each)
             self._random = np.random.default_rng([*self._seed, known, *b"reports"])
             # Events come first, since they explain a part of the change in a stock.
-            for row, day, span in sorted(together, key=lambda k: not self.tracker.inflows[k[0]]):
+            for row, day, span in sorted(together, key=lambda k: not self._inflows[k[0]]):
                 same = together[row, day, span]
                 model = self.models[row]
                 if (sound := list(filter(model.is_sound, same))) and self._keeps(row, day, span):
@@ -297,7 +300,7 @@ class EnsembleKalman:
             after - before,
         )
         self._regress(direction, change)
-        if inflow := self.tracker.inflows[row]:
+        if inflow := self._inflows[row]:
             expected, extra = self.expected(row, day, span)[at], np.zeros(self._shape)
             extra[at] = model.by_chance(factor * expected, value, doubt, at)
             self._admit(inflow, extra, day)
