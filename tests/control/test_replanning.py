@@ -116,13 +116,13 @@ def test_a_switch_must_be_worth_it():
         assert (last.level, last.cost) == (level, approx(min(200 + price, 400), rel=0.01))
 
 
-@pytest.mark.parametrize(("saving", "level"), [(0.05, 1), (1.5, 0)])
+@pytest.mark.parametrize(("saving", "level"), [(0.3, 0), (0.5, 1)])
 def test_added_risk_must_be_worth_it(saving, level):
-    # The first level loses 2.3 % of the draws, which is within the risk, and the second none.
-    levels = {"a": {"cut": 0, "cost": 10 - saving}, "b": {"cut": 0.3, "cost": 10}}
+    # The second level loses half of its allowance, for which it must save 2 %, and 2 % to switch.
+    levels = {"a": {"cut": 0.3, "cost": 10}, "b": {"cut": 0, "cost": 10 - saving}}
     advisor = advised(0.06, levels=levels, horizon=20, minimize="cost * (t <= 10)")
-    assert 0.02 < advisor.replanning.risk(advisor.by_level[0,].plan) < 0.05
-    assert advisor.by_level[0,].cost < advisor.by_level[1,].cost
+    assert 0.02 < advisor.replanning.risk(advisor.by_level[1,].plan) < 0.05
+    assert advisor.by_level[1,].cost < 0.98 * advisor.by_level[0,].cost
     assert advisor.moves[0].level == level
 
 
