@@ -1,6 +1,6 @@
 """Replay past dates: forecast from what was known on each, and score that on what came."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from functools import partial
@@ -72,6 +72,9 @@ def backtest(
         later = takewhile(partial(is_foreseen, table.scenario, origins[0]), origins[1:])
         some = [origins[0], *takewhile(partial(ge, end), later)]
         try:
+            reach = partial(_reach, table)
+            if (first_reach := reach(some[0])) < reach(some[-1]):
+                some = some[: bisect_right(some, first_reach, key=reach)]
             _replay(table, some, ahead, result)
         except InputError as error:
             failure, some = error, some[:1]
@@ -110,6 +113,11 @@ def _origins(
         raise InputError(f"no date from {first} to {last} has a report {later} days later", hint)
     ORIGINS.check(len(days), Place("--every"))
     return list(map(table.scenario.day_of, days))
+
+
+def _reach(table: Surveillance, day: int) -> int:
+    """The most days that a report known by then looks back. A filter is made to keep so many."""
+    return max(each.observable.reach for place in table.known_on(day) for each in place)
 
 
 def _replay(

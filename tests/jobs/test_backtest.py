@@ -63,17 +63,30 @@ def test_clear_errors(outbreak, options, message):
         backtest(outbreak.scenario(), **options)
 
 
-def test_a_count_that_spans_a_long_gap_is_no_surge():
-    """Fifty a day throughout, of which one report has ten weeks' worth."""
+def with_a_long_gap(daily_in_it):
+    """Fifty a day, but for the one report that has ten weeks' worth."""
     days = [*range(7, 71, 7), *range(140, 169, 7)]
     lines = (
-        f"{date(2021, 1, 2) + timedelta(day)},{50 * (day - before)}\n"
+        f"{date(2021, 1, 2) + timedelta(day)},{(daily_in_it if day == 140 else 50) * (day - before)}\n"
         for before, day in pairwise([0, *days])
     )
     Path("t.csv").write_text("date,n\n" + "".join(lines))
     observe = {"n": {"formula": "new_H", "period": "since_last"}}
     keys = {"model": "covid_hospital", "population": 5e7, "estimation": {"fresh": 100}}
-    scenario = from_dict(keys | {"calibration": {"data": "t.csv", "observe": observe}})
-    result = backtest(scenario, "2021-03-06", ahead=[7], save=False)
+    return from_dict(keys | {"calibration": {"data": "t.csv", "observe": observe}})
+
+
+def test_a_count_that_spans_a_long_gap_is_no_surge():
+    result = backtest(with_a_long_gap(50), "2021-03-06", ahead=[7], save=False)
     after = [each.row["p50"] for each in result.forecasts if each.origin >= date(2021, 5, 22)]
     assert after == pytest.approx([350] * 4, rel=0.2)
+
+
+def test_a_count_that_spans_a_long_gap_is_read_whenever_the_backtest_began():
+    early, late = (
+        backtest(with_a_long_gap(20), first, "2021-05-22", ahead=[7], save=False).forecasts[-1]
+        for first in ("2021-03-06", "2021-05-22")
+    )
+    assert early.origin == late.origin == date(2021, 5, 22)
+    assert early.row["p50"] == pytest.approx(late.row["p50"])
+    assert early.row["p50"] < 200
