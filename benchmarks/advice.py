@@ -28,7 +28,7 @@ TRIGGERS = """policy.triggers=[{when: "mean(admissions, 7) >= high", level: clos
     {when: "mean(admissions, 7) >= low", level: strong}, {level: light}]"""
 NO_COVASIM = ["plant.simulator=null", "plant.settings=null", "plant.observe.deaths=null"]
 ON_THE_MODEL = ["plant.random=true", "plant.worlds=50", "policy.tune={high: [0, 20], low: [0, 10]}"]
-START, CAP = date(2021, 1, 1), 200
+START, CAP, LEVELS = date(2021, 1, 1), 200, ("open", "light", "strong", "closed")
 OFFICE = """extends: covasim_town
 plant: null
 calibration:
@@ -71,7 +71,7 @@ def triggers(worlds: int, jobs: int) -> None:
 
 
 def weekly(worlds: int, jobs: int) -> None:
-    held, stated, broken, warned, changed = {14: [], 28: []}, [], [], [], []
+    held, stated, broken, warned, changed, chances = {14: [], 28: []}, [], [], [], [], []
     for seed in range(1, worlds + 1):
         town, level, rows, made = Town(seed), "open", [], {}
         with tempfile.TemporaryDirectory() as folder:
@@ -94,11 +94,17 @@ def weekly(worlds: int, jobs: int) -> None:
             stated.append(advice.prospect.breach)
             broken.append(occupancy[day + 1 : day + 85].max() > CAP)
             if day + 14 in made:
-                changed.append(advice.policy["level"][1] != made[day + 14].decision["level"])
+                level, given = made[day + 14].decision["level"], advice.summary["next_levels"]
+                changed.append(advice.policy["level"][1] != level)
+                chances += [(given.get(name, 0), name == level) for name in LEVELS if given]
     at_14, at_28 = map(np.mean, held.values())
     print(f"{len(stated)} decisions. 90 % intervals held {at_14:.0%} at 14 days, {at_28:.0%} at 28")
     print(f"Mean stated risk {np.mean(stated):.1%}; a breach followed {np.mean(broken):.1%}")
     print(f"Warned {np.mean(warned):.0%}; the announced next move changed {np.mean(changed):.0%}")
+    said, came = np.transpose(chances)
+    for part in np.unique(parts := np.digitize(said, (0.1, 0.35, 0.65))):
+        own = parts == part
+        print(f"{own.sum()} next levels put at {said[own].mean():.0%} came {came[own].mean():.0%}")
 
 
 def risks(worlds: int, jobs: int) -> None:

@@ -142,7 +142,7 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
         bands=prospects.bands(advisor.best),
         present=prospects.bands(),
         expected=prospects.tracked(advisor.best, tracked),
-        grounds=grounds_of(advisor, tracking.tracker, prospects.reaction(advisor.best).signal),
+        grounds=grounds_of(advisor, tracking.tracker, prospects.reaction(advisor.best)),
         risk_limit=advisor.budget.risk if controller.has_hard_limits else None,
         draws=draws,
         fresh=advisor.unseen.members,

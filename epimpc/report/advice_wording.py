@@ -14,7 +14,7 @@ from epimpc.results.advice import Advice, Option, Prospect
 from epimpc.scenario.measure_spec import in_words
 from epimpc.wording import chance, count, long_date, number
 
-_MOST_CONTROLS, _MOST_STRETCHES = 4, 5
+_MOST_CONTROLS, _MOST_STRETCHES, _MOST_NEXT = 4, 5, 4
 _GRAVE, _MANY_IMMUNE = 3, 0.25
 """So that warnings stay rare: a multiple of the risk allowed, and a share of all people."""
 _STATUS = {
@@ -55,6 +55,8 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     text = f"{_range(advice.today(watched.column))} today; {extreme} ahead {_range(prospect.peak)}"
     lines.append((watched.label, text))
     lines += [("Think again" * (not i), text) for i, text in enumerate(_hinges(advice))]
+    if advice.grounds.next_levels:
+        lines.append(("Next decision", _next_decision(advice)))
     if later := _later(advice):
         lines.append(("Then, for now", later))
     return lines
@@ -175,14 +177,9 @@ def _hinges(advice: Advice) -> Iterator[str]:
         second, kind = advice.decisions[1], "total" if signal.is_total else "mean"
         side = "above" if signal.is_upper else "below"
         planned = _move(advice, advice.level_name(second.levels), second.controls)
-        when = long_date(advice.scenario.date_of(second.start - _notice(advice)))
         what = "the newest report" if signal.is_single else f"the week's {kind}"
         reading = f"{what} of {signal.series} is {side} {_rounded(signal.reading)}"
-        yield f"if on {when} {reading}, expect to need more than {planned}"
-
-
-def _notice(advice: Advice) -> int:
-    return advice.decisions[0].start - advice.decisions[0].made
+        yield f"if on {_next_date(advice)} {reading}, expect to need more than {planned}"
 
 
 def _beyond(hinge: Hinge) -> str:
@@ -257,6 +254,22 @@ def _move(advice: Advice, level: str | None, controls: Floats) -> str:
     if len(parts) > _MOST_CONTROLS:
         parts[_MOST_CONTROLS - 1 :] = [f"{len(parts) - _MOST_CONTROLS + 1} more controls"]
     return ", ".join([*([] if level is None else [level]), *parts])
+
+
+def _next_decision(advice: Advice) -> str:
+    """In tenths, since they are no more exact than that."""
+    tenths = [(name, round(10 * share)) for name, share in advice.grounds.next_levels.items()]
+    first, likeliest = tenths[0]
+    if likeliest == 10:
+        return f"on {_next_date(advice)}, very likely {first}"
+    texts = [f"{n} in 10 for {name}" for name, n in tenths[:_MOST_NEXT] if n]
+    chances = f"the chances are {'; '.join(texts)}" if texts else "no one choice is likely"
+    return f"on {_next_date(advice)}, {chances}"
+
+
+def _next_date(advice: Advice) -> str:
+    first, second = advice.decisions[:2]
+    return long_date(advice.scenario.date_of(second.start - (first.start - first.made)))
 
 
 def _later(advice: Advice) -> str:

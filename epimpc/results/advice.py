@@ -217,6 +217,7 @@ class Advice(Shown):
                     ],
                     "next_reading": grounds.signal and asdict(grounds.signal),
                 },
+                "next_levels": grounds.next_levels,
                 "options": self.option_rows,
                 "state": {k: dict(zip(points, v, strict=True)) for k, v in state.items()},
                 "filter": {

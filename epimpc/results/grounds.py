@@ -1,12 +1,13 @@
 """What advice rests on, and what would change it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from epimpc.control.hinges import Hinge, Hinges, immune_rows
 from epimpc.control.policies.advisor import Advisor
-from epimpc.control.reaction import Signal, rungs_between
+from epimpc.control.reaction import Reaction, Signal, rungs_between
 from epimpc.estimation.tracker import Tracker
 from epimpc.scenario.measure_spec import in_words
 
@@ -34,17 +35,22 @@ class Grounds:
     immunity: Hinge | None = None
     values: list[Hinge] = field(default_factory=list)
     signal: Signal | None = None
+    next_levels: dict[str, float] = field(default_factory=dict)
+    """The chance of each level at the next decision, the likeliest first."""
 
 
-def grounds_of(advisor: Advisor, tracker: Tracker, signal: Signal | None) -> Grounds:
+def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Grounds:
     system, x, replanning = tracker.system, advisor.unseen.x, advisor.replanning
     rows = immune_rows(system, tracker.cases)
     shares = x[rows].sum(axis=0) / x[system.people].sum(axis=0) if rows else None
     found = Grounds(None if shares is None else np.quantile(shares, (0.05, 0.5, 0.95)).tolist())
+    problem, plan, ladders = advisor.fresh, advisor.best.plan, advisor.controller.ladders
+    if ladders and len(reaction.plans) > 1 and advisor.controller.calendar.free(0)[1:2] == [1]:
+        counts = Counter(map(problem.layout.chosen, reaction.plans[:, 1])).most_common()
+        found.next_levels = {in_words(ladders, k): n / len(reaction.plans) for k, n in counts}
     if not replanning:
         return found
-    problem, plan, ladders = advisor.fresh, advisor.best.plan, advisor.controller.ladders
-    found.counts_on_replanning, found.signal = True, signal
+    found.counts_on_replanning, found.signal = True, reaction.signal
     if left := advisor.left_of_season:
         found.season_risk = replanning.risk(plan, later=left - 1)
         found.season_end = advisor.season.stop

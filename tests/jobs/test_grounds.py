@@ -107,3 +107,23 @@ def test_the_options_give_the_risk_that_the_decision_goes_by():
     table = options_table(advice)
     assert table["Over capacity"][0] != table["Breaks a limit"][0]
     assert table["Breaks a limit"] == [chance(each.replanned.breach) for each in advice.options]
+
+
+def test_the_next_level_is_in_doubt_near_the_cap_and_sure_far_below_it():
+    town(0.1, fall=1, last=20)
+    near, far = (advice_for(0.1, {}, cap=cap) for cap in (3000, 40_000))
+    assert far.summary["next_levels"] == {"open": 1}
+    assert dict(findings(far))["Next decision"] == "on 4 February 2021, very likely open"
+    chances = near.summary["next_levels"]
+    assert sum(chances.values()) == approx(1)
+    assert list(chances.values()) == sorted(chances.values(), reverse=True)
+    assert chances["shut"] == approx(near.grounds.signal.chance, abs=1e-3)
+    assert f"{round(10 * chances['shut'])} in 10 for shut" in dict(findings(near))["Next decision"]
+
+
+@pytest.mark.parametrize("policy", [{"moves": [2, 1]}, {"moves": 1}, {"limits": []}])
+def test_no_chances_are_given_for_a_next_decision_that_the_draws_do_not_make(policy):
+    town(0.1, fall=1, last=20)
+    advice = advice_for(0.1, {}, cap=3000, **policy)
+    assert advice.summary["next_levels"] == {}
+    assert "Next decision" not in dict(findings(advice))
