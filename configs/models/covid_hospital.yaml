@@ -5,7 +5,7 @@ description: >-
 # credits Lauer, Linton, Verity and others (2020). They describe the first variants, so the spreads,
 # and all that is marked (ours), are wide enough to let the data move them to later ones.
 compartments: [S, E, I, A, W, P, C, R, D]
-stages: {E: 2, I: 2, A: 2, W: 3, C: 2}
+stages: {E: 2, I: 2, A: 2, W: 3, C: 2, R: 4}   # so that none lose their immunity at once
 parameters:
   contact: 1                                        # multiplies transmission; levels set it
   r0: {lognormal: [2, 0.6]}                         # (ours)
