@@ -26,7 +26,7 @@ A longer ladder counts as one of so many steps.
 """
 _PRICE = 0.04
 """Likewise a move that loses all its allowance, and one that loses less in proportion."""
-_HALVINGS = 7
+_HALVINGS, _MOST_EASED = 7, 6
 _USE, _COARSE = 1 / 10, 8
 """A choice among so few levels cannot go to the edge, and loses about this part of what it may.
 
@@ -73,6 +73,10 @@ class Replanning:
         excess, breach = daily[:, 0].mean(axis=0), np.log1p(end[BREACH].clip(0, 1e9)).mean(axis=0)
         return moves[np.lexsort((end[COST].mean(axis=0), excess, breach))[0]]
 
+    @property
+    def lightest(self) -> Floats:
+        return self.problem.layout.highest - self.fallback
+
     @cached_property
     def least(self) -> float:
         """The share of draws that are lost already."""
@@ -95,8 +99,7 @@ class Replanning:
         lost = self.lost(plan)
         if lost > self.least + self.allowance and self._share(self.problem, plan) < lost:
             lost = min(lost, self._share(self.fresh, plan))
-        lightest = self.problem.layout.highest - self.fallback
-        exposed = self._share(self.problem, self.then(plan[0], lightest))
+        exposed = self._share(self.problem, self.then(plan[0], self.lightest))
         later = self.budget.later if later is None else later
         return min(lost + exposed * later * self._use * self.allowance, 1.0)
 
@@ -133,7 +136,7 @@ class Replanning:
             own = best
             if levels != first:
                 own = self.controller.solve(self._decision, forced, memo, roughly=True)
-            found[levels] = self.judged(self._made_safe(own.plan, safest[0]))
+            found[levels] = self._eased(self.judged(self._made_safe(own.plan, safest[0])))
         cheapest = min(found.values(), key=lambda each: (each.breach, each.cost))
         chosen = found[min(found, key=lambda each: self._tolled(found[each], each, in_force))]
         self.kept = cheapest if cheapest.beats(chosen) else None
@@ -154,6 +157,24 @@ class Replanning:
         end = self.problem.each_own(self._reaction(plan, self.problem, self.allowance).plans)
         excess = 0.0 if self._is_safe(plan) else self.risk(plan) - self.budget.risk
         return replace(Solution(plan, excess, float(end[COST].mean())), claim=Status.FEASIBLE)
+
+    def _eased(self, option: Solution) -> Solution:
+        """With its later moves made lighter, the strictest first, wherever that costs less.
+
+        The plan for the mean has strict moves just where the mean needs them. Draws move up when
+        they need to, so in most those are wasted, by an amount that jumps as the data change.
+        """
+        problem, layout = self.problem, self.problem.layout
+        if option.breach or layout.controls:
+            return option
+        strictness = abs(option.plan - self.lightest).sum(axis=1)
+        for move in 1 + np.argsort(-strictness[1:], kind="stable")[:_MOST_EASED]:
+            plan = option.plan.copy()
+            plan[move] = rungs_between(problem, plan[move], self.lightest)[:2][-1]
+            plan = problem.allowed.repaired(plan[None])[0]
+            if (plan != option.plan).any() and (trial := self.judged(plan)).beats(option):
+                option = trial
+        return option
 
     def _is_safe(self, plan: Floats) -> bool:
         return self.risk(plan) <= self.budget.risk + 1e-12
