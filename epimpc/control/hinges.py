@@ -49,7 +49,9 @@ class Hinges:
     def __init__(self, replanning: Replanning, system: DriftingSystem, plan: Floats) -> None:
         self._system, self._fresh = system, replanning.fresh
         self._plan = replanning.then(plan[0], replanning.fallback)[None]
-        self._most = replanning.budget.risk
+        self._later = max(replanning.risk(plan) - replanning.lost(plan), 0)
+        """The part of the risk that later decisions add."""
+        self._most = replanning.budget.risk - self._later
         self._is_last_resort = np.array_equal(self._plan[0, 0], self._plan[0, 1])
 
     def transmission(self) -> float | None:
@@ -81,7 +83,7 @@ class Hinges:
         if (wrong := self._turning(lost, 0, 0.8)) is None:
             return None
         share = float(np.median(root[rows].sum(axis=0) / root[self._system.people].sum(axis=0)))
-        return Hinge("immune", share, share * (1 - wrong), lost(0.5))
+        return Hinge("immune", share, share * (1 - wrong), min(lost(0.5) + self._later, 1))
 
     def values(self) -> Iterator[Hinge]:
         """Each uncertain value whose highest or lowest draws hold too many of the losses."""
@@ -93,13 +95,13 @@ class Hinges:
             for end, beyond in ((low, lost[p[row] < low]), (high, lost[p[row] > high])):
                 is_real = beyond.sum() >= max(_FEWEST_LOST, 3 * _TAIL * lost.sum())
                 if is_real and beyond.mean() > self._most:
-                    yield Hinge(slot.name, middle, end, float(beyond.mean()))
+                    yield Hinge(slot.name, middle, end, min(float(beyond.mean()) + self._later, 1))
 
     def _lost(self, states: Floats, first: int = 0) -> Bools:
         return self._fresh.advance(states, first, self._plan[:, first:])[0][BREACH, :, 0] > 0
 
     def _turning(self, lost: Callable[[float], float], low: float, high: float) -> float | None:
-        """Where the loss passes the whole risk. None if it never does, or no move is stricter."""
+        """Where the risk passes that allowed. None if it never does, or no move is stricter."""
         if self._is_last_resort or lost(high) <= self._most:
             return None
         for _ in range(_HALVINGS):

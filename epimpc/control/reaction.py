@@ -35,7 +35,7 @@ class Sight:
         seen = [each.mean(system) for each in series] or [limit.value for limit in limits]
         self.is_summed = list(map(system.counts_events, seen))
         self.is_single = [
-            not is_summed and row < len(series) and series[row].period >= _WEEK
+            not is_summed and row < len(series) and series[row].every >= _WEEK
             for row, is_summed in enumerate(self.is_summed)
         ]
         """Whether a week has at most one report, of a single day."""
@@ -63,8 +63,8 @@ class Sight:
                 days = values[(last - _WEEK * week - back).clip(0)]
                 found[week, row] = mean = np.nan_to_num(days.mean(axis=0))
                 if series:
-                    span = series.period if self.is_summed[row] else 1
-                    variance = series.noise.variance(mean * span) * series.period / _WEEK
+                    span = min(series.period, series.every) if self.is_summed[row] else 1
+                    variance = series.noise.variance(mean * span) * series.every / _WEEK
                     found[week, row] += np.sqrt(variance) / span * random.normal(size=len(mean))
         return found
 

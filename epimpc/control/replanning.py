@@ -119,7 +119,8 @@ class Replanning:
     ) -> tuple[Solution, dict[Levels, Solution]]:
         """The plan to follow, and one for each first level: of `everything`, or of the safe.
 
-        Each is the best for the `centre` among those that begin so.
+        Each is the best for the `centre` among those that begin so. Of many first levels, it tries
+        those near the best so far, until none is better.
         """
         central, layout = self.problem.varied(centre), self.problem.layout
         best = self.controller.solve(self._decision, central, memo, roughly=True)
@@ -127,18 +128,22 @@ class Replanning:
         safest = self.then(self.fallback, self.fallback)
         upward = map(layout.chosen, rungs_between(central, best.plan[0], safest[0]))
         wanted = [first, *upward, *filter(None, [in_force]), *nearest_levels(central, first)]
-        found = {}
-        for levels in filter(central.allowed.can_begin_at, dict.fromkeys(wanted)):
-            strictest = self.then(layout.rows(levels, layout.shares(safest[0])), self.fallback)
-            if levels != first and not (everything or self._is_safe(strictest)):
-                continue
-            forced = central.varied(allowed=central.allowed.beginning_at(levels))
-            own = best
-            if levels != first:
-                own = self.controller.solve(self._decision, forced, memo, roughly=True)
-            found[levels] = self._eased(self.judged(self._made_safe(own.plan, safest[0])))
-        cheapest = min(found.values(), key=lambda each: (each.breach, each.cost))
-        chosen = found[min(found, key=lambda each: self._tolled(found[each], each, in_force))]
+        found: dict[Levels, Solution] = {}
+        tried: set[Levels] = set()
+        while wanted := [each for each in dict.fromkeys(wanted) if each not in tried]:
+            tried.update(wanted)
+            for levels in filter(central.allowed.can_begin_at, wanted):
+                strictest = self.then(layout.rows(levels, layout.shares(safest[0])), self.fallback)
+                if levels != first and not (everything or self._is_safe(strictest)):
+                    continue
+                own = best
+                if levels != first:
+                    forced = central.varied(allowed=central.allowed.beginning_at(levels))
+                    own = self.controller.solve(self._decision, forced, memo, roughly=True)
+                found[levels] = self._eased(self.judged(self._made_safe(own.plan, safest[0])))
+            move = min(found, key=lambda each: self._tolled(found[each], each, in_force))
+            wanted = nearest_levels(central, move)
+        cheapest, chosen = min(found.values(), key=lambda e: (e.breach, e.cost)), found[move]
         self.kept = cheapest if cheapest.beats(chosen) else None
         return chosen, found
 

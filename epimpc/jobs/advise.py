@@ -29,7 +29,7 @@ from epimpc.model.system import System
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.observation.series import Observable
 from epimpc.report import advice as report
-from epimpc.report.advice_wording import doubts_of_grounds
+from epimpc.report.advice_wording import doubt_of_today, doubts_of_grounds
 from epimpc.report.files import inputs_of
 from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
 from epimpc.results.advice import Advice
@@ -169,7 +169,7 @@ def _as_lived(controller: Controller, today: int) -> Timeline:
     return replace(timeline, inputs=inputs)
 
 
-def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str]:
+def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     scenario, controller, breach = advice.scenario, advisor.controller, advice.prospect.breach
     yield from (*scenario.source.warnings, *doubtful_formulas(scenario))
     yield from advice.now.system.measures.warnings
@@ -178,7 +178,10 @@ def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str]:
     meant = [controller.ended_sets.get(name) for name in scenario.controls]
     yield from (warning for warning in controller.warnings if warning not in meant)
     yield from (*advisor.accuracy.warnings, advisor.best.note)
-    yield from doubts_of_grounds(advice)
+    yield from (doubt_of_today(advice), *doubts_of_grounds(advice))
+    if advice.season_limit and not advisor.left_of_season and not advice.trigger:
+        message = "the season has ended, so the risk is for the days up to the horizon"
+        yield scenario.warning(("policy", "risk_covers"), message)
     is_kept = advice.risk_limit is not None and advice.status != Status.INFEASIBLE
     if (
         is_kept

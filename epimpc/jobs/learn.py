@@ -190,13 +190,15 @@ def _learned(
     family = asked or min(found, key=lambda name: found[name][1].error(main))
     forecasts = {name: each[1] for name, each in found.items()}
     forecasts[PERSISTENCE] = persistence(held_out, first)
-    chosen, outputs = found[family][0], [each.name for each in extent.outputs]
-    warnings = [*doubts[family], *untried_measures(System(chosen))]
-    warnings += _poor_scores(forecasts[family], forecasts[PERSISTENCE], main, outputs[main])
+    outputs, scenarios = [each.name for each in extent.outputs], {}
+    for name, (own, scored) in found.items():
+        poor = _poor_scores(scored, forecasts[PERSISTENCE], main, outputs[main])
+        scenarios[name] = _with_doubts(own, poor)
+    warnings = [*doubts[family], *untried_measures(System(scenarios[family]))]
     table = as_table(system, runs)
     return Learning(
         scenario,
-        {name: each[0] for name, each in found.items()},
+        scenarios,
         family,
         training,
         held_out,
@@ -214,11 +216,15 @@ def _learned(
 def _poor_scores(own: Forecasts, baseline: Forecasts, main: int, name: str) -> list[str]:
     found = []
     if not own.error(main) < baseline.error(main):
-        found.append(
-            f"The learned model forecasts {name} no better than persistence. Do not rely on it"
-        )
+        found.append(f"it forecasts {name} no better than persistence, so do not rely on it")
     if (held := min(own.score(main, days)["held_90"] for days in own.days_ahead[:3])) < 0.7:
-        found.append(
-            f"Its 90 % intervals of {name} held only {held * 100:.0f} %, so it understates risk"
-        )
+        intervals = f"its 90 % intervals of {name} held only {held * 100:.0f} %"
+        found.append(f"{intervals} on the runs held out, so it understates risk")
     return found
+
+
+def _with_doubts(scenario: Scenario, doubts: list[str]) -> Scenario:
+    """They are kept with the weights, so that whoever uses the model is warned too."""
+    old = scenario.model.learned
+    new = Learned.of(old.file, old.contents.model_copy(update={"doubts": doubts or None}))
+    return scenario.replaced(model=scenario.model.replaced(learned=new))

@@ -67,10 +67,10 @@ class Encoder(EnsembleKalman):
         for series, value in zip(self.tracker.series, values, strict=False):
             if not np.isclose(value, x[system.rows[output.state][0]]):
                 continue
-            if series.period > output.every:
+            if series.every > output.every:
                 message = f"the network has learned from a report of {quote(output.name)} every "
-                message += f"{count(output.every, 'day')}, but these come every {series.period}"
-                hint = f'Learn it again with "every: {series.period}" under that output.'
+                message += f"{count(output.every, 'day')}, but these come every {series.every}"
+                hint = f'Learn it again with "every: {series.every}" under that output.'
                 raise system.scenario.error(series.key, message, hint)
             return series.name
         message = f"the network needs reports of {output.state}, and none is observed"

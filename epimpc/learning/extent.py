@@ -53,6 +53,7 @@ def extent_of(system: System, runs: Sequence[Run]) -> Contents:
             for each, own in zip(measures.controls, whole.controls.T, strict=True)
         },
         levels=level_values(scenario),
+        population=system.population,
     )
 
 
@@ -84,7 +85,7 @@ def _state_of(system: System, series: Observable, taken: list[str]) -> str:
 
 
 def untried_measures(system: System) -> list[str]:
-    """Warnings of what the scenario allows, and the training runs hardly had."""
+    """Warnings of poor scores, and of what the scenario allows but the runs hardly had."""
     scenario, learned = system.scenario, system.model.learned
     messages = _untried(system, learned.contents) if learned else ()
     return [scenario.warning(_KEY, message) for message in messages]
@@ -92,6 +93,7 @@ def untried_measures(system: System) -> list[str]:
 
 def _untried(system: System, contents: Contents) -> Iterator[str]:
     scenario, measures = system.scenario, system.measures
+    yield from contents.doubts or ()
     for ladder in measures.ladders:
         for level in ladder.levels:
             if (days := contents.ladders.get(ladder.name, {}).get(level, 0)) < _FEW_DAYS:
@@ -112,6 +114,9 @@ def _untried(system: System, contents: Contents) -> Iterator[str]:
     if scenario.length > _FAR * contents.days and not scenario.calibration:
         yield _ended(contents)
     if contents.network:
+        if contents.population and system.population != contents.population:
+            people = f"{number(contents.population)} people"
+            yield f"the network forecasts for the {people} of its runs, whatever the population"
         for name, values in level_values(scenario).items():
             if values != contents.levels.get(name, values):
                 yield f"the network knows {quote(name)} by name, so its new values have no effect"

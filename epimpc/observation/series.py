@@ -31,6 +31,8 @@ class Observable:
     delay: int = 0
     period: int = 1
     """The most days that one report counts."""
+    every: int = 1
+    """The usual days between reports."""
     noise: Noise = field(default_factory=Noise)
     floor: float = 1.0
     """Values below this count as none."""

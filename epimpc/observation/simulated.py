@@ -20,6 +20,7 @@ def plant_series(system: System, with_hidden: bool = False) -> list[Observable]:
             *(name, ("plant", "observe", name), spec.formula, spec.reported),
             **delay_of(spec),
             period=spec.every,
+            every=spec.every,
             noise=Noise(spec.dispersion),
             is_count=True,
         )
@@ -49,7 +50,7 @@ class Reporter:
         for i, (series, is_summed) in enumerate(zip(self.series, self._is_summed, strict=True)):
             day = known - series.delay
             # Day 0 has had no events, and a program says nothing of it.
-            if day >= (is_summed or self._is_exact) and not day % series.period:
+            if day >= (is_summed or self._is_exact) and not day % series.every:
                 yield i, day, series.period if is_summed else 1
 
     def expected(self, series: int, daily: Floats, span: int) -> Floats:

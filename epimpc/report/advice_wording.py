@@ -1,9 +1,12 @@
 """Advice in plain words."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 from itertools import groupby, pairwise
 from math import isfinite
 from typing import Any
+
+import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.control.hinges import Hinge
@@ -17,6 +20,10 @@ from epimpc.wording import chance, count, long_date, number
 _MOST_CONTROLS, _MOST_STRETCHES, _MOST_NEXT = 4, 5, 4
 _GRAVE, _MANY_IMMUNE = 3, 0.25
 """So that warnings stay rare: a multiple of the risk allowed, and a share of all people."""
+_NO_MARGIN = 1.015
+"""A factor on transmission that is within the precision of its search."""
+_NEAR = 0.2
+"""As a share of a capacity."""
 _STATUS = {
     "optimal": "proved best of all allowed plans, on the draws planned on",
     "local": "a gradient solver converged, so no small change is better",
@@ -37,7 +44,7 @@ def headline(advice: Advice) -> str:
         text += ". If advice is renewed and followed"
     else:
         text += ". Under the whole plan"
-    risk = f"the chance of {_passing(advice)} by {long_date(advice.end)}"
+    risk = f"the chance of {_passing(advice)} by {long_date(_over_end(advice))}"
     return f"{text}, {risk} is {chance(advice.prospect.over)}"
 
 
@@ -54,7 +61,8 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     extreme = "lowest" if watched.is_floor else "peak"
     text = f"{_range(advice.today(watched.column))} today; {extreme} ahead {_range(prospect.peak)}"
     lines.append((watched.label, text))
-    lines += [("Think again" * (not i), text) for i, text in enumerate(_hinges(advice))]
+    hinges = (*_hinges(advice), *_next_reading(advice))
+    lines += [("Think again" * (not i), text) for i, text in enumerate(hinges)]
     if advice.grounds.next_levels:
         lines.append(("Next decision", _next_decision(advice)))
     if later := _later(advice):
@@ -99,6 +107,27 @@ def doubts_of_grounds(advice: Advice) -> Iterator[str]:
             )
 
 
+def doubt_of_today(advice: Advice) -> str | None:
+    """If the newest report of what is watched is near its limit, and worse than the estimate."""
+    watched, row = advice.watched[0], advice.watched_series
+    if row is None or watched.capacity is None or (advice.prospect.over or 0) > 0.5:
+        return None
+    series, sign = advice.now.observed[row], -1 if watched.is_floor else 1
+    day, value = int(series.model_days[-1]), float(series.values[-1])
+    limit, members = advice.today(watched.capacity)[1], advice.expected[day, row]
+    gap, is_surprise = sign * (limit - value), np.mean(sign * members >= sign * value) < 0.05
+    is_doubted = gap < 0 < sign * (limit - np.median(members))
+    is_doubted |= is_surprise and gap < _NEAR * abs(limit)
+    if day < advice.now.today - 7 or not is_doubted:
+        return None
+    estimate = number(float(np.median(members)))
+    return (
+        f"The newest report of {series.name} is {number(value)}, against a limit of "
+        f"{number(limit)}. The model takes a part of that for noise, and puts it at {estimate}. "
+        "If the report is right, the risk is higher than stated."
+    )
+
+
 def _announcements(advice: Advice) -> Iterator[tuple[str, str]]:
     """The changes that must be decided today, since their measures have a long notice."""
     scenario = advice.scenario
@@ -140,40 +169,55 @@ def _limits_differ(advice: Advice) -> bool:
 
 def _risks(advice: Advice) -> Iterator[tuple[str, str]]:
     prospect, grounds = advice.prospect, advice.grounds
-    covers_season = advice.scenario.policy and advice.scenario.policy.risk_covers == "season"
-    end = advice.scenario.date_of(grounds.season_end) if grounds.season_end else advice.end
-    by = f"by {long_date(end if covers_season else advice.end)}"
     kept = "if the whole plan is kept to"
     if grounds.counts_on_replanning and advice.scenario.policy:
         kept = (
             f"if advice is sought and followed every {count(advice.scenario.policy.every, 'day')}"
         )
     allowed = "" if advice.risk_limit is None else f"; {advice.risk_limit * 100:.2g} % is allowed"
+    if (whole := advice.season_limit) and whole > (advice.risk_limit or whole):
+        allowed += f", which is the share of the season's {whole * 100:.2g} % for the time left"
     is_same = prospect.over == prospect.breach or not allowed
     if prospect.over is not None:
-        text = f"{chance(prospect.over)} of {_passing(advice)} {by}, {kept}"
+        text = f"{chance(prospect.over)} of {_passing(advice)} by {long_date(_over_end(advice))}"
+        text += f", {kept}"
         yield "Risk", text + allowed * is_same
     if allowed and not is_same:
-        yield "Limits", f"{chance(prospect.breach)} of breaking one {by}, {kept}{allowed}"
-    if grounds.season_risk is not None and not covers_season and end > advice.end:
+        by = long_date(advice.risk_end)
+        yield "Limits", f"{chance(prospect.breach)} of breaking one by {by}, {kept}{allowed}"
+    end = advice.scenario.date_of(grounds.season_end or 0)
+    if grounds.season_risk is not None and not advice.season_limit and end > advice.end:
         yield "Over the season", f"{chance(grounds.season_risk)} of a breach by {long_date(end)}"
 
 
+def _over_end(advice: Advice) -> date:
+    """The last day that the chance of passing capacity covers."""
+    return advice.end if _limits_differ(advice) else advice.risk_end
+
+
 def _hinges(advice: Advice) -> Iterator[str]:
+    """Beliefs that the decision turns on. A move at the edge of the risk turns on them all."""
     grounds, move = advice.grounds, advice.decision["level"] or "this move"
-    instead = f"choose {grounds.stricter}" if grounds.stricter else "do more"
-    if (factor := grounds.transmission) and grounds.cut and factor * (1 - grounds.cut) < 1:
+    instead = "do more" if advice.controls else "the risk is more than is allowed"
+    instead = f"choose {grounds.stricter}" if grounds.stricter else instead
+    if (factor := grounds.transmission) and factor < _NO_MARGIN:
+        yield f"if transmission is at all above the estimate, {instead}"
+        return
+    if factor and grounds.cut and factor * (1 - grounds.cut) < 1:
         least, believed = _percent(1 - factor * (1 - grounds.cut)), _percent(grounds.cut)
         doubt = f"{move} cuts transmission by less than {least} (it is put at {believed})"
         yield f"if {doubt}, {instead}"
     elif factor:
         yield f"if transmission is over {_percent(factor - 1)} above the estimate, {instead}"
-    if hinge := grounds.immunity:
+    if (hinge := grounds.immunity) and hinge.believed - hinge.threshold >= 0.01:
         share = f"{_percent(hinge.threshold)} are immune (it is put at {_percent(hinge.believed)})"
         yield f"if fewer than {share}, {instead}"
     for hinge in grounds.values:
         yield f"if {hinge.name} is {_beyond(hinge)}, {instead}"
-    if signal := grounds.signal:
+
+
+def _next_reading(advice: Advice) -> Iterator[str]:
+    if signal := advice.grounds.signal:
         second, kind = advice.decisions[1], "total" if signal.is_total else "mean"
         side = "above" if signal.is_upper else "below"
         planned = _move(advice, advice.level_name(second.levels), second.controls)
@@ -209,15 +253,18 @@ def options_table(advice: Advice) -> dict[str, list[Any]]:
         ]
     }
     extreme = "Lowest" if advice.watched[0].is_floor else "Peak"
+    season = " in the season" * (advice.risk_end != advice.end)
     for suffix, prospects in (
         ("", [option.replanned for option in options]),
         (" if held", [option.held for option in options]),
     ):
         if advice.prospect.over is not None:
-            name = "Over capacity" if _limits_differ(advice) else "Risk"
-            table[name + suffix] = [chance(p.over or 0) if p else "" for p in prospects]
+            name = f"Over capacity{suffix}" if _limits_differ(advice) else f"Risk{suffix or season}"
+            table[name] = [chance(p.over or 0) if p else "" for p in prospects]
         if _limits_differ(advice):
-            table[f"Breaks a limit{suffix}"] = [chance(p.breach) if p else "" for p in prospects]
+            table[f"Breaks a limit{suffix or season}"] = [
+                chance(p.breach) if p else "" for p in prospects
+            ]
         table[extreme + suffix] = [_range(p.peak) if p else "" for p in prospects]
         table[f"Cost{suffix}"] = [_cost(p) for p in prospects]
     return table

@@ -10,7 +10,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.control.policy import Decision
-from epimpc.control.risk import interval
+from epimpc.control.risk import interval, risk_allowed
 from epimpc.control.solvers.solution import Status
 from epimpc.engine.simulator import Bands
 from epimpc.estimation.nowcast import Nowcast
@@ -103,6 +103,18 @@ class Advice(Shown):
     @property
     def end(self) -> date:
         return self.scenario.date_of(len(self.expected) - 1)
+
+    @property
+    def season_limit(self) -> float | None:
+        """The risk allowed over the whole season, if the policy's is for that."""
+        policy = self.scenario.policy
+        return risk_allowed(policy) if policy and policy.risk_covers == "season" else None
+
+    @property
+    def risk_end(self) -> date:
+        """The last day that the risk of a first move covers."""
+        day = self.grounds.season_end
+        return self.scenario.date_of(day) if day and self.season_limit else self.end
 
     @property
     def status(self) -> Status:
@@ -204,6 +216,7 @@ class Advice(Shown):
                     **self._figures(self.prospect),
                     "over_capacity_interval": None if over is None else interval(over, self.fresh),
                     "allowed": self.risk_limit,
+                    "until": self.risk_end,
                     "fresh_draws": self.fresh,
                     "counts_on_replanning": grounds.counts_on_replanning,
                     "season": grounds.season_risk,

@@ -54,13 +54,14 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
     if left := advisor.left_of_season:
         found.season_risk = replanning.risk(plan, later=left - 1)
         found.season_end = advisor.season.stop
-    first, stricter = (
-        problem.layout.chosen(plan[0]),
-        rungs_between(problem, plan[0], replanning.fallback),
-    )
-    others = (each for each in map(problem.layout.chosen, stricter) if each != first)
-    if above := next(filter(problem.allowed.can_begin_at, others), None):
-        found.stricter = in_words(ladders, above)
+    first = problem.layout.chosen(plan[0])
+    for row in rungs_between(problem, plan[0], replanning.fallback):
+        levels = problem.layout.chosen(row)
+        is_open = levels != first and problem.allowed.can_begin_at(levels)
+        # Under some rules, a stricter move today uses up what a later decision needs.
+        if is_open and replanning.lost(row[None]) <= replanning.lost(plan):
+            found.stricter = in_words(ladders, levels)
+            break
     if replanning.kept:
         found.passed_over = in_words(ladders, problem.layout.chosen(replanning.kept.plan[0]))
         found.is_riskier = replanning.lost(replanning.kept.plan) > replanning.lost(plan)

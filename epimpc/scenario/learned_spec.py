@@ -80,6 +80,9 @@ class Contents(_Part):
     """The lowest and highest values that were tried."""
     levels: dict[str, Any]
     """What each level set in the scenario, apart from its cost."""
+    population: float | None = None
+    doubts: list[str] | None = None
+    """What the scores on the runs held out say against it."""
     network: Weights | None = None
 
     @property

@@ -133,8 +133,8 @@ def test_with_no_move_that_keeps_the_risk_it_says_so():
 
 
 def test_a_weekly_report_of_a_stock_is_watched_as_its_one_day():
-    def signal(period):
-        series = [Observable("x", (), "X", period=period, noise=Noise(None, 1e-3, counts=False))]
+    def signal(every):
+        series = [Observable("x", (), "X", every=every, noise=Noise(None, 1e-3, counts=False))]
         advisor = advised(0.03, series)
         return advisor.replanning.reaction(advisor.best.plan).signal
 

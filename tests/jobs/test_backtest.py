@@ -63,11 +63,11 @@ def test_clear_errors(outbreak, options, message):
         backtest(outbreak.scenario(), **options)
 
 
-def with_a_long_gap(daily_in_it):
+def with_a_long_gap(in_it):
     """Fifty a day, but for the one report that has ten weeks' worth."""
     days = [*range(7, 71, 7), *range(140, 169, 7)]
     lines = (
-        f"{date(2021, 1, 2) + timedelta(day)},{(daily_in_it if day == 140 else 50) * (day - before)}\n"
+        f"{date(2021, 1, 2) + timedelta(day)},{(in_it if day == 140 else 50) * (day - before)}\n"
         for before, day in pairwise([0, *days])
     )
     Path("t.csv").write_text("date,n\n" + "".join(lines))

@@ -181,3 +181,14 @@ def test_a_stay_that_hardly_varies_gets_more_stages_and_an_exponential_one_keeps
     assert found.scenario.model.stages["H"].count == found.fitted["model.stages.H"] >= 4
     assert "I" not in found.scenario.model.stages
     assert not learned.scenarios["compartments"].model.stages
+
+
+def test_poor_scores_are_told_to_whoever_uses_the_model(hamlet, edited):
+    def unlike_the_rest(given):
+        return [r | {"beds": 500} if r["run"] in ("r0", "r4") else r for r in given]
+
+    table = edited(unlike_the_rest)
+    found = epimpc.learn(hamlet / "hamlet.yaml", "out", table=table, family="network")
+    assert any("beds no better than persistence" in each for each in found.warnings)
+    used = epimpc.run("out/learned.yaml", set="plant=null", save=False)
+    assert any("beds no better than persistence" in each for each in used.warnings)

@@ -131,6 +131,8 @@ def test_use_beyond_the_runs_is_warned_of(learned):
     other = System(epimpc.load(learned.scenario, ["levels.half.contact=0.1", "days=200"]))
     longer, renamed = untried_measures(other)
     assert "ended after 84 days" in longer and 'knows "half" by name' in renamed
+    [larger] = untried_measures(System(epimpc.load(learned.scenario, "population=2e6")))
+    assert "forecasts for the 40,000 people of its runs" in larger
     with pytest.raises(epimpc.InputError, match='the network has no level "curfew"'):
         System(epimpc.load(learned.scenario, "levels.curfew={cost: 9}"))
 

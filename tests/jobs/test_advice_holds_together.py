@@ -1,0 +1,111 @@
+"""Each line of advice is borne out by its other lines, and by asking again."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+import pytest
+
+import epimpc
+from epimpc.report.advice_wording import findings, headline, options_table
+from epimpc.scenario.load import from_dict
+
+RISING = [(7, 2), (12, 9), (18, 8), (28, 18), (73, 32), (113, 45), (180, 73), (273, 108)]
+RISING += [(349, 149), (380, 196)]
+EFFECTS = {"light": 0.7, "strong": 0.5, "closed": 0.25}
+
+
+def advice(weeks=RISING, enacted=((6, "light"), (9, "strong")), changes=(), **keys):
+    """From weekly admissions and patients in intensive care."""
+    levels = {0: "open"} | {week: name for week, name in enacted if week < len(weeks) - 1}
+    rows = (
+        f"{date(2021, 9, 11) + timedelta(weeks=n)},{new},{icu},{levels.get(n, '')}\n"
+        for n, (new, icu) in enumerate(weeks)
+    )
+    Path("t.csv").write_text("week_ending,admissions,icu,level\n" + "".join(rows))
+    values = {"population": 2e6, "model": "covid_hospital", "levels": {"open": {"cost": 0}}}
+    for (name, contact), cost in zip(EFFECTS.items(), (1, 3, 8), strict=True):
+        values["levels"][name] = {"contact": {"lognormal": [contact, contact / 5]}, "cost": cost}
+    values["calibration"] = {"data": "t.csv", "observe": {"admissions": "new_H", "icu": "C"}}
+    values["calibration"] |= {} if "measures" in keys else {"in_force": "level"}
+    values["policy"] = {"minimize": "cost", "limits": "C <= 500", "risk": 0.05, "every": 14}
+    return epimpc.advise(from_dict(values | keys), set=changes, save=False)
+
+
+def test_worse_reports_make_no_option_cheaper_and_call_for_no_less():
+    ends = ((350, 235), (400, 250), (460, 262), (560, 280))
+    found = [advice([*RISING, ((380 + n) // 2, (196 + icu) // 2), (n, icu)]) for n, icu in ends]
+    levels = [each.decisions[0].level for each in found]
+    assert levels == sorted(levels) and levels[0] < levels[-1]
+    costs = [each.options[2].replanned.cost for each in found]
+    assert costs == sorted(costs)
+
+
+def test_the_advice_turns_where_it_says_that_it_would():
+    first = advice()
+    assert first.decision["level"] == "strong"
+
+    def risk(factor):
+        contact = factor * EFFECTS["strong"]
+        changes = f"levels.strong.contact={{lognormal: [{contact}, {contact / 5}]}}"
+        return advice(changes=[changes]).options[2].replanned.breach
+
+    assert risk(0.95 * first.grounds.transmission) < 0.05 < risk(1.05 * first.grounds.transmission)
+
+
+def test_a_move_at_the_edge_of_the_risk_claims_no_margin():
+    data = {"data": "t.csv", "observe": {"admissions": "new_H", "icu": "C"}}
+    changes = ["policy.minimize=(1 - contact)^2", "policy.horizon=42", "policy.draws=50"]
+    found = advice(levels={}, controls={"contact": [0.1, 1]}, calibration=data, changes=changes)
+    assert found.prospect.breach == pytest.approx(0.05, abs=0.002)
+    assert "at all above the estimate" in dict(findings(found))["Think again"]
+
+
+@pytest.mark.parametrize("days", [14, 28])
+def test_the_move_to_make_instead_has_no_more_risk(days):
+    found = advice(changes=[f"policy.rules={{total_days: {{closed: {days}}}}}"])
+    risks = {option.name: option.replanned.breach for option in found.options}
+    assert risks[found.grounds.stricter or found.decision["level"]] <= found.prospect.breach
+
+
+def test_a_report_over_the_limit_that_is_taken_for_noise_is_warned_of():
+    weeks = [(300, 110), (480, 190), (720, 300), (950, 430), (900, 540), (600, 570), (370, 560)]
+    near, far = (
+        advice([*weeks, (220, 530)], [(3, "closed")], [f"policy.limits=C <= {cap}"])
+        for cap in (525, 900)
+    )
+    assert near.today("C")[1] < 525
+    assert any("report of icu is 530, against a limit of 525" in each for each in near.warnings)
+    assert not any("newest report" in each for each in far.warnings)
+
+
+def test_a_weekly_table_has_one_report_of_a_stock_to_watch():
+    found = advice(calibration={"data": "t.csv", "observe": {"icu": "C"}, "in_force": "level"})
+    assert any("the newest report of icu is above" in text for _, text in findings(found))
+
+
+def test_a_risk_for_the_season_has_its_date_everywhere():
+    found = advice(end=date(2022, 6, 1), changes=["policy.risk_covers=season"])
+    line = dict(findings(found))["Risk"]
+    assert "by 1 June 2022" in line and "by 1 June 2022" in headline(found)
+    assert "of the season's 5 %" in line
+    assert "Risk in the season" in options_table(found)
+    assert str(found.summary["risk"]["until"]) == "2022-06-01"
+
+
+def test_a_season_that_has_ended_is_warned_of():
+    found = advice(end=date(2021, 11, 1), changes=["policy.risk_covers=season"])
+    assert any("the season has ended" in each for each in found.warnings)
+    assert found.risk_end == found.end
+
+
+@pytest.mark.parametrize("cap", [450, 600, 800])
+def test_every_move_that_differs_from_the_advice_in_one_measure_is_planned_on(cap):
+    shares = {"a": 0.85, "b": 0.7, "c": 0.6, "d": 0.75}
+    measures = {
+        name: {"levels": {"free": {}, "shut": {"contact": f"{share} * contact", "cost": cost}}}
+        for (name, share), cost in zip(shares.items(), (1, 2, 4, 2), strict=True)
+    }
+    changes = [f"policy.limits=C <= {cap}", "policy.horizon=56", "policy.draws=50"]
+    found = advice(RISING[:8], levels={}, measures=measures, changes=changes)
+    assert found.grounds.counts_on_replanning and len(found.options) == 5
+    assert all(option.replanned for option in found.options)
