@@ -1,5 +1,7 @@
 """A first move that counts on later ones, against a model that can be worked out by hand."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -64,6 +66,14 @@ def test_no_option_within_the_risk_is_much_cheaper_than_the_advice(growth):
     within = [advisor.by_level[levels].cost for levels, risk in risks.items() if risk <= 0.05]
     # A risk must save up to 4 %, and a switch 2 % more.
     assert advisor.best.cost <= 1.06 * min(within)
+
+
+@pytest.mark.parametrize("growth", [0.03, 0.05, 0.07])
+def test_the_cost_of_a_first_move_is_near_that_of_the_best_of_all_plans_after_it(growth):
+    advisor = advised(growth, horizon=50)
+    plans = ([advisor.best.plan[0, 0], *later] for later in product(range(3), repeat=4))
+    least = min(advisor.replanning.judged(np.array(plan)[:, None]).cost for plan in plans)
+    assert advisor.best.cost == approx(least, rel=0.02)
 
 
 def test_later_decisions_know_only_what_is_reported():
