@@ -1,12 +1,12 @@
 """Advice in worlds that its model did not make, beside triggers that were tuned on that model.
 
-python benchmarks/advice.py [TOWN|restless|triggers|weekly|risks]... [--worlds N] [--jobs N]
+python benchmarks/advice.py [TOWN|triggers|weekly|risks]... [--worlds N] [--jobs N]
 
-A town's name steers it by advice, as `restless` does five times as many of those towns. `triggers`
-steers all four by the rule. `weekly` runs `epimpc.advise` on a growing table of the first, as a
-health office would, and scores its intervals and risks. `risks` asks for several risks over the
-season in `icu_worlds`. A row gives the worlds over the cap, the mean cost, the median peak and the
-switches. Nothing was tuned on these seeds.
+A town's name steers it by advice; the `restless` have five times as many worlds. `triggers` steers
+all of them by the rule, and the hard ones also by staying closed. `weekly` runs `epimpc.advise` on
+a growing table of the first, as a health office would, and scores its intervals and risks. `risks`
+asks for several risks over the season in `icu_worlds`. A row gives the worlds over the cap, the
+mean cost, the median peak and the switches. Nothing was tuned on these seeds.
 """
 
 import argparse
@@ -23,10 +23,14 @@ from town import Town
 
 import epimpc
 
-TOWNS = ("covasim_town", "covasim_town_variant", "covasim_town_weak")
+FIRST, WEAK = "covasim_town", "covasim_town_weak"
 TRIGGERS = """policy.triggers=[{when: "mean(admissions, 7) >= high", level: closed},
     {when: "mean(admissions, 7) >= low", level: strong}, {level: light}]"""
 NO_COVASIM = ["plant.simulator=null", "plant.settings=null", "plant.observe.deaths=null"]
+IN_LOGS = "plant.settings.levels={open: 1, light: 0.788, strong: 0.63, closed: 0.397}"
+TOWNS = {name: (name, []) for name in (FIRST, "covasim_town_variant", WEAK)}
+TOWNS |= {"weak_in_logs": (WEAK, [IN_LOGS]), "restless": (FIRST, NO_COVASIM)}
+"""Each with its scenario, and the changes to that."""
 ON_THE_MODEL = ["plant.random=true", "plant.worlds=50", "policy.tune={high: [0, 20], low: [0, 10]}"]
 START, CAP, LEVELS = date(2021, 1, 1), 200, ("open", "light", "strong", "closed")
 OFFICE = """extends: covasim_town
@@ -47,27 +51,23 @@ def row(*cells: object, **run: object) -> None:
     )
 
 
-def steered(town: str, worlds: int, jobs: int) -> None:
-    row(town, "advice", file=town, set=[f"plant.worlds={worlds}"], jobs=jobs)
-
-
-def restless(worlds: int, jobs: int, policy: str = "advice", rule: Sequence[str] = ()) -> None:
-    changes = [*NO_COVASIM, *rule, f"plant.worlds={worlds * 5}"]
-    row("restless", policy, file=TOWNS[0], set=changes, jobs=jobs, world=RestlessTown)
+def steered(
+    town: str, worlds: int, jobs: int, policy: str = "advice", rule: Sequence[str] = ()
+) -> None:
+    (file, changes), world = TOWNS[town], RestlessTown if town == "restless" else None
+    count = f"plant.worlds={worlds * (5 if world else 1)}"
+    row(town, policy, file=file, set=[*changes, *rule, count], jobs=jobs, world=world)
 
 
 def triggers(worlds: int, jobs: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        epimpc.run(TOWNS[0], folder, set=[TRIGGERS, *NO_COVASIM, *ON_THE_MODEL])
+        epimpc.run(FIRST, folder, set=[TRIGGERS, *NO_COVASIM, *ON_THE_MODEL])
         thresholds = epimpc.load(Path(folder, "tuned.yaml")).policy.thresholds
     print("Tuned on the model:", thresholds, flush=True)
-    count = f"plant.worlds={worlds}"
-    rule = [TRIGGERS, f"policy.thresholds={thresholds}"]
-    restless(worlds, jobs, "triggers", rule)
     for town in TOWNS:
-        row(town, "triggers", file=town, set=[*rule, count], jobs=jobs)
-    closed = ["policy.triggers=[{level: closed}]", count]
-    row(TOWNS[-1], "always closed", file=TOWNS[-1], set=closed, jobs=jobs)
+        steered(town, worlds, jobs, "triggers", [TRIGGERS, f"policy.thresholds={thresholds}"])
+    for town in (WEAK, "weak_in_logs", "restless"):
+        steered(town, worlds, jobs, "always closed", ["policy.triggers=[{level: closed}]"])
 
 
 def weekly(worlds: int, jobs: int) -> None:
@@ -115,7 +115,7 @@ def risks(worlds: int, jobs: int) -> None:
 
 if __name__ == "__main__":
     parts = {town: partial(steered, town) for town in TOWNS}
-    parts |= {"restless": restless, "triggers": triggers, "weekly": weekly, "risks": risks}
+    parts |= {"triggers": triggers, "weekly": weekly, "risks": risks}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--worlds", type=int, default=40)
