@@ -20,6 +20,7 @@ Scorer = Callable[[Floats], tuple[Floats, Floats]]
 """From a column of thresholds for each candidate, its breach and its cost in each world."""
 
 _CROSSOVER, _ELITE, _TOURNAMENT, _CROWDING = 0.7, 2, 3, (2, 20, 200)
+_SURVEYED = 10
 _PROGRESS, _FIRST_STEP, _EVALUATIONS_PER_VALUE, _DIGITS = 1e-3, 0.02, 10, 6
 # How often thresholds whose true risk is at the limit may pass on the worlds that chose them.
 LUCK = 0.1
@@ -37,11 +38,23 @@ class Found:
 
 
 def best_thresholds(
-    scorer: Scorer, bounds: Sequence[tuple[float, float]], risk: float, search: Search, seed: int
+    scorer: Scorer,
+    bounds: Sequence[tuple[float, float]],
+    risk: float,
+    search: Search,
+    seed: int,
+    is_cheap: bool = False,
 ) -> Found:
+    """If the scorer `is_cheap`, the first generation is the best of many more candidates.
+
+    Where one trigger hides another, a threshold has no effect over much of its range, and a small
+    population can settle on that plain.
+    """
     judge = _Judge(scorer, np.array(bounds, dtype=float), risk)
     with seeded(seed):
-        _evolve(judge, _affordable(search, judge.size), np.random.default_rng(seed))
+        search = _affordable(search, judge.size)
+        first = search.population * (_SURVEYED if is_cheap else 1)
+        _evolve(judge, search, first, np.random.default_rng(seed))
         _polish(judge)
         return judge.rounded()
 
@@ -103,7 +116,7 @@ class _Judge:
         return [self._known[key][0] for key in keys]
 
 
-def _evolve(judge: _Judge, search: Search, numbers: np.random.Generator) -> None:
+def _evolve(judge: _Judge, search: Search, count: int, numbers: np.random.Generator) -> None:
     def judged(genes: list[list[float]]) -> list[Individual]:
         individuals = list(map(Individual, genes))
         for individual, values in zip(individuals, judge.fitness(genes), strict=True):
@@ -111,9 +124,10 @@ def _evolve(judge: _Judge, search: Search, numbers: np.random.Generator) -> None
         return individuals
 
     # A Latin hypercube, with the two corners that are the strictest and the loosest of most rules.
-    strata = numbers.permuted(np.tile(np.arange(search.population), (judge.size, 1)), axis=1).T
-    first = (strata + numbers.random(strata.shape)) / search.population
+    strata = numbers.permuted(np.tile(np.arange(count), (judge.size, 1)), axis=1).T
+    first = (strata + numbers.random(strata.shape)) / count
     population = judged([[0.0] * judge.size, [1.0] * judge.size, *first.tolist()])
+    population = tools.selBest(population, search.population + 2)
     best, waited = tools.selBest(population, 1)[0].fitness.values, 0
     for _ in range(search.generations):
         parents = tools.selTournament(population, search.population - _ELITE, _TOURNAMENT)

@@ -49,7 +49,8 @@ def tuned(setup: Setup, workers: Workers, posterior: Drawer | None) -> tuple[Set
             scorer = TriggerBatches(triggers, judge, p, runner.steps_for(p))
         else:
             scorer = _WorldByWorld(stack.enter_context(shared(runner, workers, posterior)), p)
-        found = best_thresholds(scorer.scores, bounds, risk, policy.search, scenario.seed)
+        how = (policy.search, scenario.seed, in_batches)
+        found = best_thresholds(scorer.scores, bounds, risk, *how)
     if not np.isfinite(found.cost):
         message = "no thresholds that were tried give a finite cost in every world"
         raise scenario.error(("policy", "tune"), message, 'Run it with "thresholds" to see why.')

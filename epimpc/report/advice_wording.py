@@ -18,8 +18,8 @@ from epimpc.scenario.measure_spec import in_words
 from epimpc.wording import chance, count, long_date, number
 
 _MOST_CONTROLS, _MOST_STRETCHES, _MOST_NEXT = 4, 5, 4
-_GRAVE, _MANY_IMMUNE = 3, 0.25
-"""So that warnings stay rare: a multiple of the risk allowed, and a share of all people."""
+_GRAVE, _GRAVE_OF_IMMUNITY, _MANY_IMMUNE = 4, 2, 0.25
+"""So that warnings stay rare: multiples of the risk allowed, and a share of all people."""
 _NO_MARGIN = 1.015
 """A factor on transmission that is within the precision of its search."""
 _NEAR = 0.2
@@ -93,7 +93,8 @@ def methods(advice: Advice) -> list[tuple[str, str]]:
 def doubts_of_grounds(advice: Advice) -> Iterator[str]:
     """Where the decision turns on what the reports cannot tell."""
     grounds, most = advice.grounds, advice.risk_limit or 0
-    if (hinge := grounds.immunity) and hinge.believed > _MANY_IMMUNE and (hinge.risk or 0) > most:
+    hinge = grounds.immunity
+    if hinge and hinge.believed > _MANY_IMMUNE and (hinge.risk or 0) > _GRAVE_OF_IMMUNITY * most:
         yield (
             f"The decision depends on {_percent(hinge.believed)} of people being immune, which "
             "reports of cases cannot settle: a fall may have had another cause. If half as many "
