@@ -20,7 +20,7 @@ from epimpc.estimation.transmission import Transmission
 from epimpc.learning.features import as_seen, features
 from epimpc.learning.training import Ensemble, encode
 from epimpc.model.drift import WEEKS
-from epimpc.model.network import WIDEST, Network
+from epimpc.model.network import WIDEST, Network, tally_of
 from epimpc.model.timeline import Timeline
 from epimpc.observation.reports import Report
 from epimpc.scenario.learned_spec import Output
@@ -112,7 +112,7 @@ class Encoder(EnsembleKalman):
         lived = (system.slots.nominal, measures.between(0, last - 1), np.arange(last)[None])
         inputs = self._inputs(0, *lived).full().reshape(-1, last).T
         given = features(network.contents, network.weights.lags, np.array(seen).T, inputs, days)
-        states = encode(self._ensemble, given.T).clip(-WIDEST, WIDEST)
+        states = encode(self._ensemble, tally_of(network.contents), given.T).clip(-WIDEST, WIDEST)
         for i, day in enumerate(days.tolist()):
             self.x[network.hidden, 0], self.x[network.lead] = states[:, :, i, None], 0
             self.day = day

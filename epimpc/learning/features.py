@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
-from epimpc.model.network import to_log
 from epimpc.observation.reports import Report
 from epimpc.scenario.learned_spec import Contents, Output
+
+_FEW = 0.1
+"""As a share of an output's mean: reports below this are mostly chance, and their logs wild."""
 
 
 def as_seen(output: Output, reports: Sequence[Report], days: int) -> Floats:
@@ -30,8 +32,8 @@ def features(
 ) -> Floats:
     """A row for each of `days`, from nothing later than its start.
 
-    `seen` is by day and reported series, and `inputs` by day lived. The totals so far tell how
-    many are no longer susceptible.
+    `seen` is by day and reported series, and `inputs` by day lived. A row ends in the totals so
+    far, as the network's state has them.
     """
     means = np.array([each.mean for each in contents.outputs if not each.hidden])
     edges = (days[:, None] - np.array(lags)).clip(0)
@@ -41,6 +43,6 @@ def features(
         return -np.diff(totals[edges], axis=1) / np.diff(lags)[:, None], totals[days]
 
     (recent, totals), (measures, _) = blocks(seen[1:]), blocks(inputs)
-    parts = (to_log(recent, means), measures, 2 * totals / means / contents.days)
     age = (days / lags[-1]).clip(0, 1)
-    return np.column_stack([*(part.reshape(len(days), -1) for part in parts), age])
+    parts = (np.log(recent / means + _FEW), measures, age, 2 * totals / means / contents.days - 1)
+    return np.column_stack([part.reshape(len(days), -1) for part in parts])

@@ -12,7 +12,7 @@ from epimpc.learning.features import as_seen, features
 from epimpc.learning.runs import Run
 from epimpc.learning.training import ROLLOUT, ROUNDS, Ensemble, Examples, encode, roll, train
 from epimpc.model.formula import names_used, parse
-from epimpc.model.network import WIDEST, from_log, inputs_of, to_log
+from epimpc.model.network import WIDEST, from_log, inputs_of, tally_of
 from epimpc.model.slots import names_in
 from epimpc.model.system import System
 from epimpc.observation.simulated import plant_series
@@ -41,7 +41,8 @@ def trained(
     """
     examples = _examples(system, extent, training, importance)
     rounds = int(np.clip(len(examples.origins) // _DAYS_A_ROUND, _FEWEST_ROUNDS, ROUNDS))
-    ensemble = Ensemble(*map(_rounded, train(examples, system.scenario.seed, rounds)))
+    tally = tally_of(extent)
+    ensemble = Ensemble(*map(_rounded, train(examples, tally, system.scenario.seed, rounds)))
     errors = [_errors(system, extent, ensemble, run, first) for run in held_out]
     owners = np.repeat(np.arange(len(errors)), [len(each) for each in errors])
     kept = np.unique(np.linspace(0, len(owners) - 1, _MOST_ERRORS).astype(int))
@@ -51,7 +52,7 @@ def trained(
             for i in range(len(ensemble.step_in))
         ],
         lags=list(LAGS),
-        start=_rounded(encode(ensemble, examples.features[:1].T)[..., 0]).tolist(),
+        start=_rounded(encode(ensemble, tally, examples.features[:1].T)[..., 0]).tolist(),
         leads=list(LEADS),
         errors=_rounded(np.concatenate(errors)[kept], 4).tolist(),
     )
@@ -64,13 +65,12 @@ def untrained(system: System) -> Learned:
     widths = (len(measures.ladders), len(measures.controls), outputs)
     levels, controls, values = (np.zeros((1, width)) for width in widths)
     extent = extent_of(system, [Run("", levels.astype(int), controls, values)])
-    given = outputs + extent.inputs + 1
+    size = outputs + len(tally_of(extent))
+    given = size + extent.inputs + 1
     member = Member(
         encoder_in=[], encoder_out=[], step_in=[[0] * given], step_out=[[0] * (given + 1)] * outputs
     )
-    weights = Weights(
-        members=[member], lags=[0, 1], start=[[0] * outputs], leads=[0, 1], errors=[[]]
-    )
+    weights = Weights(members=[member], lags=[0, 1], start=[[0] * size], leads=[0, 1], errors=[[]])
     return Learned("", "", extent.model_copy(update={"network": weights}))
 
 
@@ -93,9 +93,9 @@ def _examples(
             if not each.hidden
         ]
         # A world says nothing of day 0, which is taken to be like day 1.
-        logs = to_log(run.outputs[(days - 1).clip(0)], means)
+        shares = run.outputs[(days - 1).clip(0)] / means
         given = features(extent, LAGS, np.array(seen).T, inputs[:-1], days)
-        parts = [np.pad(each, ((0, ROLLOUT), (0, 0)), "edge") for each in (given, inputs, logs)]
+        parts = [np.pad(each, ((0, ROLLOUT), (0, 0)), "edge") for each in (given, inputs, shares)]
         counts = np.arange(len(days) + ROLLOUT) <= run.days
         found.append((*parts, counts[:, None] * importance, np.roll(counts, -1) & counts))
     *arrays, is_origin = map(np.concatenate, zip(*found, strict=True))
@@ -107,13 +107,13 @@ def _errors(system: System, extent: Contents, ensemble: Ensemble, run: Run, firs
     examples = _examples(system, extent, [run], np.ones(len(extent.outputs)))
     last = max(run.days - LEADS[-1], min(first + run.days // 3, run.days - 1), 0)
     days = np.arange(min(first, last), last + 1) + np.arange(LEADS[-1] + 1)[:, None]
-    z = encode(ensemble, examples.features[days[0]].T)
-    states = roll(ensemble, z, examples.inputs[days[:-1]].swapaxes(1, 2)[:, None])
+    z = encode(ensemble, tally := tally_of(extent), examples.features[days[0]].T)
+    states = roll(ensemble, tally, z, examples.inputs[days[:-1]].swapaxes(1, 2)[:, None])
     means = np.array([each.mean for each in extent.outputs])
     logs = np.nan_to_num(states[:, :, : len(means)]).clip(-WIDEST, WIDEST).mean(axis=1)
     truth, forecast = (
-        np.sqrt(from_log(each, means).clip(0))
-        for each in (examples.logs[days], logs.swapaxes(1, 2))
+        np.sqrt((each * means).clip(0))
+        for each in (examples.outputs[days], from_log(logs.swapaxes(1, 2)))
     )
     leads = np.minimum(np.array(LEADS)[:, None], run.days - days[0])
     return (truth - forecast)[leads, np.arange(days.shape[1])].transpose(1, 2, 0)

@@ -16,12 +16,17 @@ import numpy as np
 from epimpc import progress
 from epimpc.arrays import Floats, Ints
 from epimpc.interrupts import raise_if_stopped
+from epimpc.model.network import SMALL, WIDEST, from_log
 
-MEMBERS, HIDDEN, UNITS, ENCODER_UNITS = 5, 4, 10, 4
+MEMBERS, HIDDEN, UNITS, ENCODER_UNITS = 5, 3, 10, 4
 ROLLOUT, PIECES, ROUNDS = 56, 48, 4000
 _RATE, _DECAY, _LONGEST_GRADIENT = 0.04, 0.03, 0.1
 _STEP = 0.05
 """What a step's weights are scaled by in training, since a day changes little."""
+_MINOR = 0.3
+"""As a share of an output's mean: errors count as relative above this, and as absolute below."""
+_SHRINKING = 1e-4
+"""The price of the encoder's squared weights. Without it, they learn each run's luck."""
 
 
 class Ensemble(NamedTuple):
@@ -39,32 +44,37 @@ class Examples:
 
     features: Floats
     inputs: Floats
-    logs: Floats
-    """At the start of the day."""
+    outputs: Floats
+    """At the start of the day, as shares of their means."""
     weights: Floats
     origins: Ints
 
 
-def encode(ensemble: Ensemble, features: Floats) -> Floats:
-    return _layers(ensemble.encoder_in, ensemble.encoder_out, features)[0]
+def encode(ensemble: Ensemble, tally: Floats, features: Floats) -> Floats:
+    """The state, whose totals are the last features. `tally` is as `network.tally_of` gives it."""
+    learned = _layers(ensemble.encoder_in, ensemble.encoder_out, features)[0]
+    return np.hstack([learned, np.tile(features[-len(tally) :], (len(learned), 1, 1))])
 
 
-def roll(ensemble: Ensemble, z: Floats, inputs: Floats) -> Floats:
+def roll(ensemble: Ensemble, tally: Floats, z: Floats, inputs: Floats) -> Floats:
     """The state on each day, from `z` on the first. `inputs` begin with the axis of the days."""
     units = ensemble.step_in.shape[1]
-    return _rolled(ensemble, z, inputs)[:, :, units : units + z.shape[1]]
+    return _rolled(ensemble, tally, z, inputs)[:, :, units : units + z.shape[1]]
 
 
-def train(examples: Examples, seed: int, rounds: int = ROUNDS) -> Ensemble:
+def train(examples: Examples, tally: Floats, seed: int, rounds: int = ROUNDS) -> Ensemble:
     random = np.random.default_rng([seed, *b"training"])
-    arrays = (examples.features, examples.inputs, examples.logs, examples.weights)
-    features, inputs, logs, weights = (each.astype(np.float32) for each in arrays)
+    arrays = (examples.features, examples.inputs, examples.outputs, examples.weights, tally)
+    features, inputs, outputs, weights, tally = (each.astype(np.float32) for each in arrays)
+    totals = features[:, -len(tally) :]
     # The features are much alike, so the encoder is trained on them with that taken out.
     centre = features[examples.origins].mean(axis=0)
     spread, axes = np.linalg.eigh(np.cov(features[examples.origins].T))
     whiten = (axes / np.sqrt(spread + 0.1) @ axes.T).astype(np.float32)
     features = (features - centre) @ whiten
-    found = _untrained(features.shape[1], inputs.shape[1], logs.shape[1] + HIDDEN, random)
+    found = _untrained(
+        features.shape[1], len(tally) + inputs.shape[1], outputs.shape[1] + HIDDEN, random
+    )
     first, second = ([np.zeros_like(each) for each in found] for _ in range(2))
     with progress.task("Training the network", rounds) as advance:
         for n in range(1, rounds + 1):
@@ -74,9 +84,12 @@ def train(examples: Examples, seed: int, rounds: int = ROUNDS) -> Ensemble:
                 random.choice(examples.origins, (MEMBERS, PIECES))
                 + np.arange(length + 1)[:, None, None]
             )
-            batch = (features[days[0]], inputs[days[:-1]], logs[days], weights[days])
-            slopes = gradient(_scaled(found), *(each.swapaxes(-1, -2) for each in batch))[1]
-            slopes = _scaled(slopes)
+            starts = (features[days[0]], totals[days[0]])
+            batch = (*starts, inputs[days[:-1]], outputs[days], weights[days])
+            given = (each.swapaxes(-1, -2) for each in batch)
+            slopes = _scaled(gradient(_scaled(found), tally, *given)[1])
+            for name in ("encoder_in", "encoder_out"):
+                getattr(slopes, name)[..., :-1] += 2 * _SHRINKING * getattr(found, name)[..., :-1]
             size = np.sqrt(sum((each**2).sum(axis=(1, 2), keepdims=True) for each in slopes))
             rate = _RATE * min(n / 50, 1) * (1 + math.cos(math.pi * n / rounds)) / 2
             for each, slope, mean, square in zip(found, slopes, first, second, strict=True):
@@ -95,24 +108,33 @@ def train(examples: Examples, seed: int, rounds: int = ROUNDS) -> Ensemble:
 
 
 def gradient(
-    ensemble: Ensemble, features: Floats, inputs: Floats, logs: Floats, weights: Floats
+    ensemble: Ensemble,
+    tally: Floats,
+    features: Floats,
+    totals: Floats,
+    inputs: Floats,
+    outputs: Floats,
+    weights: Floats,
 ) -> tuple[Floats, Ensemble]:
     """Each member's weighted mean square error, and its gradient by backpropagation in time."""
     z, encoded = _layers(ensemble.encoder_in, ensemble.encoder_out, features)
-    rows, units, size = _rolled(ensemble, z, inputs), ensemble.step_in.shape[1], z.shape[1]
-    outputs = logs.shape[2]
-    errors = rows[:, :, units : units + outputs] - logs
-    count = len(logs) * logs.shape[-1]
+    learned, z = z.shape[1], np.hstack([z, totals])
+    rows, units, size = _rolled(ensemble, tally, z, inputs), ensemble.step_in.shape[1], z.shape[1]
+    first, count = slice(tally.shape[1]), len(outputs) * outputs.shape[-1]
+    grown = np.exp(rows[:, :, units:][:, :, first].clip(-WIDEST, WIDEST))
+    errors = np.log((grown - SMALL + _MINOR) / (outputs + _MINOR))
     loss = (weights * errors**2).sum(axis=(0, 2, 3)) / count
     of_state = np.zeros((len(rows), *z.shape), z.dtype)
-    of_state[:, :, :outputs] = weights * errors * (2 / count)
+    of_state[:, :, first] = weights * errors * (2 / count) * grown / (grown - SMALL + _MINOR)
     of_units = (1 - abs(rows[:-1, :, :units])) ** 2
     out = ensemble.step_out[..., : units + size].swapaxes(1, 2).copy()
     into = ensemble.step_in[..., :size].swapaxes(1, 2).copy()
     for day in reversed(range(len(inputs))):
-        back = out @ of_state[day + 1]
+        back = out @ of_state[day + 1, :, :learned]
         of_units[day] *= back[:, :units]
         of_state[day] += of_state[day + 1] + back[:, units:] + into @ of_units[day]
+        of_state[day, :, first] += grown[day] * (tally.T @ of_state[day + 1, :, learned:])
+    of_state = of_state[:, :, :learned]
     width, across = ensemble.encoder_in.shape[1], rows[:-1].swapaxes(-1, -2)
     of_encoder = ensemble.encoder_out[..., :width].swapaxes(1, 2) @ of_state[0]
     of_encoder *= (1 - abs(encoded[:, :width])) ** 2
@@ -133,7 +155,7 @@ def _layers(first: Floats, second: Floats, given: Floats) -> tuple[Floats, Float
     return second @ rows, rows
 
 
-def _rolled(ensemble: Ensemble, z: Floats, inputs: Floats) -> Floats:
+def _rolled(ensemble: Ensemble, tally: Floats, z: Floats, inputs: Floats) -> Floats:
     """For each day, all that `step_out` multiplies: the units, the state, the inputs and 1."""
     units, size = ensemble.step_in.shape[1], z.shape[1]
     rows = np.ones((len(inputs) + 1, len(z), ensemble.step_out.shape[2], z.shape[2]), z.dtype)
@@ -142,7 +164,9 @@ def _rolled(ensemble: Ensemble, z: Floats, inputs: Floats) -> Floats:
     for day, today in enumerate(rows[:-1]):
         sums = ensemble.step_in @ today[:, units:]
         np.divide(sums, 1 + abs(sums), out=today[:, :units])
-        np.add(states[day], ensemble.step_out @ today, out=states[day + 1])
+        outputs = from_log(np.minimum(states[day, :, : tally.shape[1]], WIDEST))
+        change = np.concatenate([ensemble.step_out @ today, tally @ outputs], axis=1)
+        np.add(states[day], change, out=states[day + 1])
     return rows
 
 

@@ -3,6 +3,9 @@
 It is a state-space model with a step a day, `z' = z + f(z, measures)`. Like its encoder, `f` has
 one layer of softsign units beside a linear part. The first rows of `z` are the logarithms of the
 outputs, which are averaged over the ensemble. Each lane then adds a path of error of its own.
+
+The last rows of `z` are not learned: they add up the reported outputs. Those totals tell how many
+are no longer susceptible, and from a few dozen runs a network learns to keep them only roughly.
 """
 
 from collections.abc import Callable
@@ -20,19 +23,24 @@ from epimpc.scenario.learned_spec import Contents, Table, Weights
 from epimpc.scenario.measure_spec import full_name, key_of
 from epimpc.scenario.spec import Scenario
 
-SMALL = 0.3
-"""As a share of an output's mean: below this its scale is more linear than logarithmic."""
+SMALL = 0.01
+"""As a share of an output's mean: below this its scale is more linear than logarithmic.
+
+It is low, so that one rate of growth is one step on that scale, whatever the size of the wave.
+"""
 WIDEST = 12.0
 """No row of `z` passes this, however far it is taken from the runs."""
 
 
-def to_log(values: Floats, means: Floats) -> Floats:
-    """The scale on which the network works. The mean is 0 on it."""
-    return np.log((values / means + SMALL) / (1 + SMALL))
+def from_log(logs: Any, means: Any = 1, exp: Callable[[Any], Any] = np.exp) -> Any:
+    """From the scale on which the network works, where the mean is near 0."""
+    return (exp(logs) - SMALL) * means
 
 
-def from_log(logs: Any, means: Any, exp: Callable[[Any], Any] = np.exp) -> Any:
-    return (exp(logs) * (1 + SMALL) - SMALL) * means
+def tally_of(contents: Contents) -> Floats:
+    """What each total gains in a day from each output at its mean. Over a run, that comes to 2."""
+    is_reported = [not each.hidden for each in contents.outputs]
+    return np.eye(len(is_reported))[is_reported] * 2 / contents.days
 
 
 def inputs_of(contents: Contents, measures: Measures, scenario: Scenario) -> ca.SX:
@@ -105,12 +113,14 @@ class Network:
 
     def laws(self, x: ca.SX, measures: Measures) -> dict[int, ca.SX]:
         """The value of each row that changes, at the day's end."""
-        after, inputs = ca.SX(x), self.inputs(measures)
+        after, inputs, tally = ca.SX(x), self.inputs(measures), tally_of(self.contents)
         for own, member in zip(self.hidden, self.weights.members, strict=True):
             sums = _affine(member.step_in, x[own], inputs)
             change = _affine(
                 member.step_out, ca.vertcat(sums / (1 + ca.fabs(sums)), x[own]), inputs
             )
+            outputs = from_log(x[own[: tally.shape[1]]], exp=ca.exp)
+            change = ca.vertcat(change, ca.mtimes(ca.SX(tally), outputs))
             after[own] = ca.fmin(ca.fmax(x[own] + change, -WIDEST), WIDEST)
         after[self.lead] = x[self.lead] + 1
         found = {row: after[row] for own in (*self.hidden, [self.lead]) for row in own}

@@ -97,7 +97,7 @@ class Contents(_Part):
         size, blocks = len(network.start[0]) if network.start else 0, len(network.lags) - 1
         seen = sum(not each.hidden for each in self.outputs)
         features = blocks * (seen + self.inputs) + seen + 1
-        shapes = [(network.start, len(network.members), max(size, len(self.outputs)))]
+        shapes = [(network.start, len(network.members), max(size, len(self.outputs) + seen))]
         shapes += [(each, len(self.outputs), len(network.leads)) for each in network.errors]
         for each in network.members:
             for first, second, given in (
@@ -105,7 +105,7 @@ class Contents(_Part):
                 (each.step_in, each.step_out, size + self.inputs),
             ):
                 units = len(network.members[0].encoder_in if first is each.encoder_in else first)
-                shapes += [(first, units or 1, given + 1), (second, size, units + given + 1)]
+                shapes += [(first, units or 1, given + 1), (second, size - seen, units + given + 1)]
         if any([len(row) for row in table] != [width] * rows for table, rows, width in shapes):
             raise ValueError("its matrices do not fit each other")
         if any(days != sorted({0, *days}) for days in (network.lags, network.leads)):

@@ -26,12 +26,14 @@ from epimpc.scenario.learned_spec import Output
 
 def test_the_gradient_is_that_of_finite_differences():
     normal = np.random.default_rng(0).standard_normal
-    shapes = [(3, 5), (4, 8), (5, 7), (4, 12)]
-    weights = [0.3 * normal((2, *shape)) for shape in shapes]
+    shapes = [(3, 5), (4, 8), (5, 8), (4, 13)]
+    weights = [0.15 * normal((2, *shape)) for shape in shapes]
     batch = (
+        np.array([[0, 0.05]]),
         normal((2, 4, 6)),
+        normal((2, 1, 6)),
         normal((5, 2, 2, 6)),
-        normal((6, 2, 2, 6)),
+        normal((6, 2, 2, 6)) ** 2,
         normal((6, 2, 2, 6)) ** 2,
     )
     slopes = gradient(Ensemble(*weights), *batch)[1]
@@ -57,9 +59,10 @@ def test_the_engine_runs_what_the_file_says(learned):
         for level in run.levels[:, 0]:
             given = [*z, level >= 1, level >= 2, 1]
             sums = np.dot(member["step_in"], given)
-            z = z + np.dot(member["step_out"], [*(sums / (1 + abs(sums))), *given])
+            change = np.dot(member["step_out"], [*(sums / (1 + abs(sums))), *given])
+            z = z + np.append(change, 2 / 84 * (np.exp(z[:2]) - 0.01))
             logs[-1].append(z[0])
-    expected = (1.3 * np.exp(np.mean(logs, axis=0)) - 0.3) * saved["outputs"][0]["mean"]
+    expected = (np.exp(np.mean(logs, axis=0)) - 0.01) * saved["outputs"][0]["mean"]
     assert found == pytest.approx(expected.clip(0), rel=1e-9, abs=1e-9)
 
 
