@@ -21,6 +21,8 @@ from epimpc.engine.program import program_of
 from epimpc.observation.series import Observable
 
 _WEEK, _MOST_RUNGS = 7, 4
+_LOST = 1e6
+"""The excess of a run that is not finite."""
 
 
 class Sight:
@@ -103,51 +105,95 @@ class Reaction:
         return np.quantile(self.plans, 0.5, axis=0, method="nearest")
 
 
-def react(
-    problem: Problem, sight: Sight, plan: Floats, fallback: Floats, lead: int, allowance: float
-) -> Reaction:
-    """A move is decided `lead` days before its effect, and may lose the share `allowance` of the
-    members for each day that it spans. `fallback` is the most protective move.
-    """
-    members, effects, first = problem.ensemble.members, problem.horizon.effects, problem.horizon
-    p = np.broadcast_to(problem.ensemble.p, (len(problem.ensemble.p), members))
-    plans, signal = np.repeat(plan[None], members, axis=0), None
-    x = np.broadcast_to(problem.ensemble.x, (len(problem.ensemble.x), members))
-    run = sight.run(x, p, problem.segments(None, plan[None, :1]), problem.steps)
-    x, daily = run.end, run.reports
-    for move, days in enumerate(np.diff(effects, append=first.end)[1:], 1):
+@dataclass(frozen=True)
+class _Lived:
+    """The first moves of each member, and where they have led."""
 
-        def peak(who: Ints, row: Floats, move: int = move, x: Floats = x) -> Floats:
-            """The worst excess to come for those members, with the fallback after that move."""
-            trial = plans[who]
-            trial[:, move], trial[:, move + 1 :] = row, fallback
-            segments = problem.segments(move, problem.allowed.repaired(trial)[:, move:])
-            found = sight.run(x[:, who], p[:, who], segments, problem.steps).reports[1:, 0]
-            return np.nan_to_num(found.max(axis=0), nan=1e6, posinf=1e6)
+    moves: Floats
+    x: Floats
+    daily: tuple[Floats, ...]
+    """What `Sight` gives for the days of each move."""
+    signal: Signal | None = None
 
-        waiting, rungs = np.arange(members), rungs_between(problem, plan[move], fallback)[:-1]
-        worst = peak(waiting, plan[move])
-        if (worst > ROUNDING).sum() > allowance * days * members:
-            is_saved = np.zeros(members, dtype=bool)
-            is_saved[worst > ROUNDING] = peak(waiting[worst > ROUNDING], fallback) <= ROUNDING
-            reports = sight.reports(daily[: max(len(daily) - lead, 1)])
-            earlier = plans[:, max(move - 2, 0) : move].reshape(members, -1)
-            waiting = np.argsort(_forecast(reports, earlier, worst))
-            plans[:, move], beyond = fallback, waiting[:0]
-            for rung, row in enumerate(rungs):
-                is_lost = (peak(waiting, row) if rung else worst[waiting]) > ROUNDING
-                lost = np.cumsum(is_lost & is_saved[waiting])
-                kept = int((lost <= allowance * days * members / len(rungs)).sum())
-                plans[waiting[:kept], move], waiting = row, waiting[kept:]
-                if len(waiting) < members / 2 <= len(waiting) + kept:
-                    beyond = waiting
-                if not len(waiting):
-                    break
-            plans[:] = problem.allowed.repaired(plans)
-            signal = _signal(sight, reports[0], beyond) if move == 1 else signal
-        run = sight.run(x, p, problem.segments(move, plans[:, move : move + 1]), problem.steps)
-        x, daily = run.end, np.concatenate([daily, run.reports[1:]])
-    return Reaction(plans, signal)
+
+class Reactions:
+    """Those to any plan. What plans that begin alike have in common is worked out once."""
+
+    def __init__(
+        self, problem: Problem, sight: Sight, fallback: Floats, lead: int, allowance: float
+    ) -> None:
+        """A move is decided `lead` days before its effect, and may lose the share `allowance` of
+        the members for each day that it spans. `fallback` is the most protective move.
+        """
+        self._problem, self._sight, self._fallback, self._lead = problem, sight, fallback, lead
+        ensemble, horizon = problem.ensemble, problem.horizon
+        self._x, self._p = (
+            np.broadcast_to(each, (len(each), ensemble.members))
+            for each in (ensemble.x, ensemble.p)
+        )
+        self._may_lose = allowance * np.diff(horizon.effects, append=horizon.end) * ensemble.members
+        self._known: dict[bytes, _Lived] = {}
+
+    def to(self, plan: Floats) -> Reaction:
+        past = None
+        for move, row in enumerate(plan):
+            if (key := plan[: move + 1].tobytes()) not in self._known:
+                self._known[key] = self._after(past, row) if past else self._first(row)
+            past = self._known[key]
+        return Reaction(self._known[key].moves, self._known[key].signal)
+
+    def _first(self, row: Floats) -> _Lived:
+        problem, moves = self._problem, np.tile(row, (self._p.shape[1], 1, 1))
+        run = self._sight.run(self._x, self._p, problem.segments(None, moves[:1]), problem.steps)
+        return _Lived(moves, run.end, (run.reports,))
+
+    def _after(self, past: _Lived, planned: Floats) -> _Lived:
+        problem, move = self._problem, past.moves.shape[1]
+        rows, signal = self._chosen(past, planned)
+        moves = self._plans(past.moves, rows)[:, : move + 1]
+        run = self._sight.run(
+            past.x, self._p, problem.segments(move, moves[:, move:]), problem.steps
+        )
+        daily = (*past.daily, run.reports[1:])
+        return _Lived(moves, run.end, daily, signal if move == 1 else past.signal)
+
+    def _chosen(self, past: _Lived, planned: Floats) -> tuple[Floats, Signal | None]:
+        """Each member's next move: that of the plan, or one between it and the fallback."""
+        members, move, fallback = *past.moves.shape[:2], self._fallback
+        rungs, waiting = rungs_between(self._problem, planned, fallback)[:-1], np.arange(members)
+        if not len(rungs):
+            return planned, None
+        worst = self._peak(past, waiting, planned)
+        if (is_saved := worst > ROUNDING).sum() <= self._may_lose[move]:
+            return planned, None
+        is_saved[worst > ROUNDING] = self._peak(past, waiting[is_saved], fallback) <= ROUNDING
+        daily = np.concatenate(past.daily)
+        reports = self._sight.reports(daily[: max(len(daily) - self._lead, 1)])
+        waiting = np.argsort(_forecast(reports, past.moves[:, -2:].reshape(members, -1), worst))
+        rows, beyond = np.tile(fallback, (members, 1)), waiting[:0]
+        for rung, row in enumerate(rungs):
+            # A stricter move can lose only those that a lighter one does.
+            is_lost = is_saved[waiting]
+            if rung and is_lost.any():
+                is_lost[is_saved[waiting]] = self._peak(past, waiting[is_lost], row) > ROUNDING
+            kept = int((np.cumsum(is_lost) <= self._may_lose[move] / len(rungs)).sum())
+            rows[waiting[:kept]], waiting = row, waiting[kept:]
+            if len(waiting) < members / 2 <= len(waiting) + kept:
+                beyond = waiting
+        return rows, _signal(self._sight, reports[0], beyond) if move == 1 else None
+
+    def _peak(self, past: _Lived, who: Ints, row: Floats) -> Floats:
+        """The worst excess to come for those members, with the fallback after that move."""
+        problem, move = self._problem, past.moves.shape[1]
+        segments = problem.segments(move, self._plans(past.moves[who], row)[:, move:])
+        run = self._sight.run(past.x[:, who], self._p[:, who], segments, problem.steps)
+        return np.fmin(run.reports[1:, 0].max(axis=0), _LOST)
+
+    def _plans(self, made: Floats, rows: Floats) -> Floats:
+        """Those moves, then one more, and then the fallback, as far as the rules allow."""
+        plans = np.tile(self._fallback, (len(made), self._problem.moves, 1))
+        plans[:, : made.shape[1]], plans[:, made.shape[1]] = made, rows
+        return self._problem.allowed.repaired(plans)
 
 
 def rungs_between(problem: Problem, row: Floats, last: Floats) -> Floats:

@@ -15,7 +15,7 @@ from epimpc.control.controller import Controller, Memo
 from epimpc.control.costing import BREACH, COST
 from epimpc.control.first_moves import Levels, nearest_levels
 from epimpc.control.problem import Ensemble, Problem
-from epimpc.control.reaction import Reaction, Sight, react, rungs_between
+from epimpc.control.reaction import Reaction, Reactions, Sight, rungs_between
 from epimpc.control.risk import risk_of
 from epimpc.control.solvers.solution import Solution, Status, sample_moves
 
@@ -59,7 +59,6 @@ class Replanning:
         self.kept: Solution | None = None
         """A plan that is a little cheaper than the one chosen, but not worth its switch or risk."""
         self._use = _USE if not problem.controls and problem.layout.combinations <= _COARSE else 1
-        self._reactions: dict[bytes, Reaction] = {}
         self._known: dict[tuple[int, bytes], float] = {}
 
     @cached_property
@@ -105,14 +104,20 @@ class Replanning:
 
     def reaction(self, plan: Floats) -> Reaction:
         """In the fresh draws, of which later decisions lose as many as the stated risk has it."""
-        if (key := plan.tobytes()) not in self._reactions:
-            self._reactions[key] = self._reaction(plan, self.fresh, self._use * self.allowance)
-        return self._reactions[key]
+        return self._shown.to(plan)
 
-    def _reaction(self, plan: Floats, problem: Problem, allowance: float) -> Reaction:
+    @cached_property
+    def _shown(self) -> Reactions:
+        return self._reactions(self.fresh, self._use * self.allowance)
+
+    @cached_property
+    def _costed(self) -> Reactions:
+        return self._reactions(self.problem, self.allowance)
+
+    def _reactions(self, problem: Problem, allowance: float) -> Reactions:
         calendar = self.controller.calendar
         lead = calendar.notice + calendar.latency
-        return react(problem, self._sight, plan, self.fallback, lead, allowance / calendar.every)
+        return Reactions(problem, self._sight, self.fallback, lead, allowance / calendar.every)
 
     def plans(
         self, centre: Ensemble, memo: Memo, in_force: Levels | None, everything: bool
@@ -159,7 +164,7 @@ class Replanning:
 
     def judged(self, plan: Floats) -> Solution:
         """With its risk beyond what is allowed, and its mean cost as later decisions react."""
-        end = self.problem.each_own(self._reaction(plan, self.problem, self.allowance).plans)
+        end = self.problem.each_own(self._costed.to(plan).plans)
         excess = 0.0 if self._is_safe(plan) else self.risk(plan) - self.budget.risk
         return replace(Solution(plan, excess, float(end[COST].mean())), claim=Status.FEASIBLE)
 
