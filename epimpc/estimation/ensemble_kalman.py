@@ -20,7 +20,7 @@ import numpy as np
 from epimpc.arrays import Floats, Ints
 from epimpc.engine.batch import Segments, Trace
 from epimpc.estimation.estimator import WalkingBelief
-from epimpc.estimation.priors import Priors, unless_chance
+from epimpc.estimation.priors import Priors, levels_alike, unless_chance
 from epimpc.estimation.report_model import ReportModel
 from epimpc.estimation.tracker import Inflow, Tracker
 from epimpc.estimation.transmission import Seasons, Transmission, Unrest
@@ -41,6 +41,7 @@ _NO_SPREAD = 1e-6
 """A sum of squares so small is rounding: the members agree, as on a value given at the start."""
 _MOST_UNDONE = 0.95
 """Of the newest arrivals in a stock, the share that a low count may take back."""
+_MANY_MEMBERS = 400
 _FAR = 3.0
 """Standard deviations. One report so far off is stray; a second means that the state is lost."""
 
@@ -82,6 +83,9 @@ class EnsembleKalman:
         # A risk must not be too sure of a trend. But real beds also fill by transfers, and a
         # forecast scores better if it reads them as news; docs/forecast.md has the figures.
         self._inflows = [None if transmission.reacts else each for each in tracker.inflows]
+        # A day's report says little of what a level does, so little that it could be chance. A
+        # projection rests on the sum of those hints, and heeds them all if it has members enough.
+        self._is_wary = transmission.reacts or self._shape[1] < _MANY_MEMBERS
         self._reported = np.full(self._shape[0], -np.inf)
         self._side = np.zeros((len(self.models), self._shape[0]))
         self._is_new = np.ones_like(self._side, dtype=bool)
@@ -327,7 +331,8 @@ class EnsembleKalman:
         highest = np.arcsinh(totals.sum(axis=0) / self._few) + 1 if len(system.people) else np.inf
         for part in (counts, rest, self._parts, self._past, self._scores):
             gain = np.einsum("...lm,lm->...l", part, direction)
-            gain = unless_chance(gain, part, direction) if part is self._scores else gain
+            if part is self._scores and self._is_wary:
+                gain = unless_chance(gain, part, direction)
             part += gain[..., None] * change
         self.x[system.counts] = np.sinh(counts.clip(0, highest)) * self._few
         # Nothing says what values these may take, so they stay among those that they had.
@@ -390,6 +395,8 @@ class EnsembleKalman:
         locations, members = self._shape
         values = self._random.standard_normal((*rows, members))
         values -= values.mean(axis=-1, keepdims=True)
+        if locations == 1:
+            return values[..., None, :]
         return values[..., (np.arange(members) + np.arange(locations)[:, None]) % members]
 
     def _shaped(self, array: Floats) -> Floats:
@@ -411,11 +418,11 @@ def filter_for(
     transmission, drift = Transmission.of(settings, projected), settings.parameter_drift
     if drift is None:
         drift = _PARAMETER_DRIFT if settings.drift is None else 0.0
-    everywhere = np.repeat(p[:, None], max(len(populations), 1), axis=1)
+    priors = Priors(p, learned, drift, levels_alike(system))
+    everywhere = np.repeat(priors.draws[:, None], max(len(populations), 1), axis=1)
     if len(populations):
         everywhere[system.slots.rows(("population",))] = np.array(populations)[:, None]
     return EnsembleKalman(
-        *(tracker, everywhere, transmission),
-        *(Priors(p, learned, drift), seed),
+        *(tracker, everywhere, transmission, priors, seed),
         may_warm_up=not scenario.initial and not is_fitted,
     )

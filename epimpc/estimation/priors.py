@@ -1,20 +1,31 @@
 """The uncertain values of a model, as the filter learns them and lets them drift."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from epimpc.arrays import Floats
+from epimpc.arrays import Floats, Ints
+from epimpc.model.system import System
+from epimpc.scenario.measure_spec import full_name
 
 _CHANCE = 2.0
+_ALIKE = 0.85
+"""The correlation of what two levels of one measure do to a value."""
 _WIDEST, _POINTS = 4.0, 4001
 
 
 class Priors:
     """Each value is held as a normal score within its prior, so no update takes it outside."""
 
-    def __init__(self, p: Floats, rows: Sequence[int], drift: float) -> None:
-        """`p` has draws from the prior as its columns. `drift` is a relative change in a day."""
+    def __init__(
+        self, p: Floats, rows: Sequence[int], drift: float, alike: Iterable[list[int]] = ()
+    ) -> None:
+        """`p` has draws from the prior as its columns. `drift` is a relative change in a day.
+
+        In `draws` they are put in another order, so that each list of rows that are `alike` is
+        correlated. `first` has their scores.
+        """
         from scipy.special import ndtri
 
         self.rows = [row for row in rows if np.ptp(p[row]) > 0]
@@ -24,7 +35,14 @@ class Priors:
             np.linspace(-_WIDEST, _WIDEST, _POINTS),
         )
         self._table = np.ravel([np.interp(fine, scores, np.sort(p[row])) for row in self.rows])
-        self.first = scores[p[self.rows].argsort(axis=1).argsort(axis=1)]
+        correlation = np.eye(len(self.rows))
+        for together in alike:
+            own = np.isin(self.rows, together)
+            correlation = np.maximum(correlation, _ALIKE * np.outer(own, own))
+        self._mixing = np.linalg.cholesky(correlation)
+        ranks = _ranks(self._mixing @ scores[_ranks(p[self.rows])])
+        self.first, self.draws = scores[ranks], p.copy()
+        self.draws[self.rows] = np.take_along_axis(np.sort(p[self.rows]), ranks, axis=1)
         low, middle, high = np.quantile(p[self.rows], (0.16, 0.5, 0.84), axis=1)
         width = (high - low) / 2 / np.maximum(abs(middle), 1e-300)
         self._rates = np.minimum(drift / np.maximum(width, 1e-300), 0.05) ** 2 / 2
@@ -38,12 +56,34 @@ class Priors:
     def drifted(self, scores: Floats, days: int, normal: Floats) -> Floats:
         """What was learned fades as the value drifts, so that in time the prior is back."""
         kept = np.exp(-self._rates * days)[:, None, None]
-        return kept * scores + np.sqrt(1 - kept**2) * normal
+        return kept * scores + np.sqrt(1 - kept**2) * np.tensordot(self._mixing, normal, 1)
+
+
+def _ranks(values: Floats) -> Ints:
+    return values.argsort(axis=1).argsort(axis=1)
+
+
+def levels_alike(system: System) -> list[list[int]]:
+    """The rows of each uncertain value that several levels of one measure set.
+
+    A stricter level has the lighter one's restrictions in it, and the same people follow both. So
+    if one does less than is believed the other probably does too, and they keep their order.
+    """
+    measures = {
+        full_name(x.measure, level): x.measure
+        for x in system.measures.ladders
+        for level in x.levels
+    }
+    found = defaultdict[tuple[object, ...], list[int]](list)
+    for row, slot in enumerate(system.slots):
+        if slot.distribution and slot.key[0] == "levels" and slot.key[1] in measures:
+            found[measures[slot.key[1]], *slot.key[2:]].append(row)
+    return list(found.values())
 
 
 def unless_chance(gain: Floats, values: Floats, direction: Floats) -> Floats:
-    """The gain, or none where the correlation could be chance: such as that of a level that has
-    never been in force, whose spread would otherwise wear away.
+    """The gain, or none where the correlation could be chance, which over many reports would
+    wear away the spread of a value that they say nothing of.
     """
     by_chance = values.std(axis=-1) * np.linalg.norm(direction, axis=-1)
     return gain * (1 - (_CHANCE * by_chance) ** 2 / (gain**2 + 1e-300)).clip(0)
