@@ -103,8 +103,8 @@ def doubts_of_grounds(advice: Advice) -> Iterator[str]:
     for hinge in grounds.values:
         if (hinge.risk or 0) > _GRAVE * most:
             yield (
-                f"The decision depends on {hinge.name}, which the data have not settled. If it is "
-                f"{_beyond(hinge)}, the risk is {chance(hinge.risk or 0)}."
+                f"The decision depends on {_value(advice, hinge)}, which the data have not "
+                f"settled. If it is {_beyond(hinge)}, the risk is {chance(hinge.risk or 0)}."
             )
 
 
@@ -214,7 +214,7 @@ def _hinges(advice: Advice) -> Iterator[str]:
         share = f"{_percent(hinge.threshold)} are immune (it is put at {_percent(hinge.believed)})"
         yield f"if fewer than {share}, {instead}"
     for hinge in grounds.values:
-        yield f"if {hinge.name} is {_beyond(hinge)}, {instead}"
+        yield f"if {_value(advice, hinge)} is {_beyond(hinge)}, {instead}"
 
 
 def _next_reading(advice: Advice) -> Iterator[str]:
@@ -225,6 +225,24 @@ def _next_reading(advice: Advice) -> Iterator[str]:
         what = "the newest report" if signal.is_single else f"the week's {kind}"
         reading = f"{what} of {signal.series} is {side} {_rounded(signal.reading)}"
         yield f"if on {_next_date(advice)} {reading}, expect to need more than {planned}"
+
+
+def _value(advice: Advice, hinge: Hinge) -> str:
+    """Its name, with the model's words for that."""
+    key = next(slot.key for slot in advice.now.system.slots if slot.name == hinge.name)
+    match key:
+        case ("levels", level, name, *groups):
+            when = f" under {level}"
+        case ("initial", name, *groups):
+            when = " at the start"
+        case ("parameters", name, *groups):
+            when = ""
+        case _:
+            return hinge.name
+    label = advice.scenario.model.labels.get(str(name), "")
+    label = label[0].lower() + label[1:] if label[1:2].islower() else label
+    label = "" if label.startswith(str(name)) else label
+    return f"{name}{f' ({label})' * bool(label)}{''.join(f' of {x}' for x in groups)}{when}"
 
 
 def _beyond(hinge: Hinge) -> str:

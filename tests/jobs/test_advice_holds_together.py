@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 import epimpc
-from epimpc.report.advice_wording import findings, headline, options_table
+from epimpc.control.hinges import Hinge
+from epimpc.report.advice_wording import doubts_of_grounds, findings, headline, options_table
+from epimpc.results.grounds import Grounds
 from epimpc.scenario.load import from_dict
 
 RISING = [(7, 2), (12, 9), (18, 8), (28, 18), (73, 32), (113, 45), (180, 73), (273, 108)]
@@ -50,6 +52,21 @@ def test_the_advice_turns_where_it_says_that_it_would():
         return advice(changes=[changes]).options[2].replanned.breach
 
     assert risk(0.95 * first.grounds.transmission) < 0.05 < risk(1.05 * first.grounds.transmission)
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("admitted", "admitted (share of infections admitted to hospital)"),
+        ("levels.light.contact", "contact under light"),
+    ],
+)
+def test_a_value_that_would_change_the_decision_is_named_in_words(name, said):
+    found = advice(RISING[:4], changes=["policy.draws=20", "estimation.fresh=50"])
+    found.grounds = Grounds(None, stricter="closed", values=[Hinge(name, 0.2, 0.3, 0.9)])
+    line = f"if {said} is above 0.3 (it is put at 0.2), choose closed"
+    assert dict(findings(found))["Think again"] == line
+    assert said in next(doubts_of_grounds(found))
 
 
 def test_a_move_at_the_edge_of_the_risk_claims_no_margin():
