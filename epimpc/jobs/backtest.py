@@ -63,7 +63,7 @@ def backtest(
     shown = max(range(len(table.locations)), key=lambda at: table.locations[at].population)
     result = Backtest(scenario, table.truth[shown], table.data.credit, hashes, notes=table.warnings)
     result.shown_location = table.locations[shown].code
-    result.is_projection = has_measures(stage.as_it_was())
+    result.is_projection = has_measures(stage.as_it_was()) or scenario.model.is_network
     origins, failure = _origins(table, first, last, every, ahead), None
     result.notes = result.notes + doubtful_formulas(stage.as_it_was(), "backtest", origins[-1])
     while origins:

@@ -15,7 +15,7 @@ from epimpc.engine.simulator import Bands
 from epimpc.jobs.own_parts import OwnParts
 from epimpc.jobs.setup import set_up
 from epimpc.jobs.worlds import Drawer, Runner, WorldRun, as_written
-from epimpc.learning.extent import untried_states
+from epimpc.learning.extent import untried_forecasts, untried_states
 from epimpc.model.quantities import Column, listed_columns
 from epimpc.parallel.processes import Workers
 from epimpc.parallel.resident import Resident, resident
@@ -89,6 +89,8 @@ def _in_brief(runner: Runner, number: int) -> _Brief:
     }
     warnings = [*(d.note for d in run.outcome.decisions if d.note), *run.accuracy.warnings]
     warnings += untried_states(runner.setup.world, run.outcome.reports.values)
+    if runner.setup.world.network and not runner.setup.ties:
+        warnings += untried_forecasts(runner.setup.world, {k: v.max() for k, v in series.items()})
     return _Brief(figures, series, warnings, None if number else replace(run, policy=None))
 
 

@@ -83,7 +83,7 @@ def forecast(
     reported = _reported(table, day) if asked else []
     plan = Plan(asked, choices, reported, day) if asked and reported else None
     ahead = days_option([*ahead, *plan.ahead], "--hub") if plan else ahead
-    result = _forecasts(table, day, ahead, projection)
+    result = _forecasts(table, day, ahead, projection or scenario.model.is_network)
     if plan:
         result.submission = plan.filled(result.quantiles)
         result.warnings += plan.warnings

@@ -6,7 +6,7 @@ from being blamed on the values. A multiplier for each week would take over part
 do, and forecast worse.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -24,13 +24,13 @@ from epimpc.interrupts import raise_if_stopped
 from epimpc.learning.runs import Run
 from epimpc.model.draws import draw
 from epimpc.model.drift import DriftingSystem
-from epimpc.model.slots import Slot
+from epimpc.model.slots import Slot, names_in
 from epimpc.model.system import System
 from epimpc.observation.simulated import plant_series
 from epimpc.scenario.document import Key
 from epimpc.scenario.estimation_spec import Estimation
 from epimpc.scenario.learned_spec import Contents, Learned
-from epimpc.scenario.measure_spec import full_name
+from epimpc.scenario.measure_spec import full_name, key_of
 from epimpc.scenario.plant_spec import PlantSpec
 from epimpc.scenario.spec import Scenario
 from epimpc.worlds import covasim
@@ -221,7 +221,20 @@ def fitted(system: System, extent: Contents, runs: Sequence[Run], importance: Fl
     message = "the fit to the runs stopped at an end of its range"
     spread = float(problem.widths[1] * own[1].std())
     error = float(np.exp(np.average(np.log(scale), weights=importance**2)))
-    return Fitted(values, spread, error, [system.scenario.warning(e.key, message) for e in at_ends])
+    warnings = [system.scenario.warning(each.key, message) for each in at_ends]
+    return Fitted(values, spread, error, [*warnings, *_formulas_left(system)])
+
+
+def _formulas_left(system: System) -> Iterator[str]:
+    """Warnings of levels that the fit cannot change, since they have no number of their own."""
+    message = 'a formula is taken as it is written. To have it fitted, give a number; "multiplies" '
+    message += "makes a measure's number a factor"
+    for measure, spec in system.scenario.all_measures.items():
+        for level, values in list(spec.levels.items())[1:]:
+            for name, value in values.items():
+                is_fixed = not system.slots.rows(("levels", full_name(measure, level), name))
+                if name != "cost" and is_fixed and names_in(value) == {name}:
+                    yield system.scenario.warning(key_of(measure, "levels", level, name), message)
 
 
 def _step(

@@ -17,7 +17,8 @@ from epimpc.estimation.ensemble_kalman import EnsembleKalman, filter_for
 from epimpc.estimation.priors import Priors
 from epimpc.estimation.tracker import Tracker
 from epimpc.estimation.transmission import Transmission
-from epimpc.learning.features import as_seen, features
+from epimpc.learning.extent import OVERDUE
+from epimpc.learning.features import all_seen, features
 from epimpc.learning.training import Ensemble, encode
 from epimpc.model.drift import WEEKS
 from epimpc.model.network import WIDEST, Network, tally_of
@@ -74,7 +75,8 @@ class Encoder(EnsembleKalman):
                 raise system.scenario.error(series.key, message, hint)
             return series.name
         message = f"the network needs reports of {output.state}, and none is observed"
-        hint = f"Observe it, or learn again with {quote(output.name)} as a hidden output."
+        hint = 'Observe just that, with no "reported" share, '
+        hint += f"or learn again with {quote(output.name)} as a hidden output."
         key = self.tracker.series[0].key[:-1] if self.tracker.series else ("plant",)
         raise system.scenario.error(key, message, hint)
 
@@ -84,10 +86,8 @@ class Encoder(EnsembleKalman):
         self.x = self._shaped(self._system.start(self.p[:, 0], measures.inputs[:, :1]))
         # Each forecast's errors are used as equally often as can be.
         order = self._random.permutation(len(self.errors))
-        self.x[self._network.errors, 0] = self.errors[np.resize(order, self._shape[1])].transpose(
-            1, 2, 0
-        )
-        self._network.set_outputs(self.members[0], is_new_day=False)
+        self._own = self.errors[np.resize(order, self._shape[1])].transpose(1, 2, 0)
+        self._network.set_outputs(self.members[0], self._own)
         self._past = self._run(measures.inputs[:, :1])
 
     def _follow(self, measures: Timeline, reports: Sequence[Report]) -> None:
@@ -99,24 +99,28 @@ class Encoder(EnsembleKalman):
                 self._reports[each.series].append(each)
         self._assimilated = last = reports[-1].known
         # The state is encoded for each day on which no report is overdue, and rolled on from there.
-        for name, output in self._read.items():
-            newest = max((each.day for each in self._reports[name]), default=0)
-            last = min(last, newest + output.delay + output.every - 1)
+        # A series that is long overdue must not keep the others from being read.
+        due = [
+            max((each.day for each in self._reports[name]), default=0) + e.delay + e.every - 1
+            for name, e in self._read.items()
+        ]
+        last = min(last, *(day for day in due if day >= min(max(due), last) - OVERDUE))
         if last > self.day:
             self._encode(measures, last)
 
     def _encode(self, measures: Timeline, last: int) -> None:
         """Go on to that day, with each day's state from what was known of it."""
         network, system, days = self._network, self._system, np.arange(self.day + 1, last + 1)
-        seen = [as_seen(output, self._reports[name], last) for name, output in self._read.items()]
+        reports = {output.name: self._reports[name] for name, output in self._read.items()}
+        seen = all_seen(network.contents, reports, last)
         lived = (system.slots.nominal, measures.between(0, last - 1), np.arange(last)[None])
         inputs = self._inputs(0, *lived).full().reshape(-1, last).T
-        given = features(network.contents, network.weights.lags, np.array(seen).T, inputs, days)
+        given = features(network.contents, network.weights.lags, seen, inputs, days)
         states = encode(self._ensemble, tally_of(network.contents), given.T).clip(-WIDEST, WIDEST)
         for i, day in enumerate(days.tolist()):
             self.x[network.hidden, 0], self.x[network.lead] = states[:, :, i, None], 0
             self.day = day
-            network.set_outputs(self.members[0])
+            network.set_outputs(self.members[0], self._own, seen[day])
             self._record(self._run(measures.between(day, day)))
 
     def _step(self, measures: Timeline, days: int) -> None:

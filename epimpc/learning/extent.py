@@ -1,12 +1,13 @@
 """How far the training runs went, and warnings where a model is used beyond that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from epimpc.errors import quote
 from epimpc.learning.runs import Run, end_to_end
+from epimpc.model.quantities import Column
 from epimpc.model.system import System
 from epimpc.observation.reports import Report
 from epimpc.observation.series import Observable
@@ -20,6 +21,8 @@ from epimpc.wording import count, number
 
 _KEY = ("model", "learned")
 _FEW_DAYS, _FAR, _BEYOND_A_RANGE, _LATE_START = 28, 1.25, 0.1, 28
+OVERDUE = 3
+"""The days for which a network waits for one late series, before it reads the others without it."""
 _UNSAFE = "so the learned model is not to be relied on there"
 
 
@@ -28,8 +31,9 @@ def extent_of(system: System, runs: Sequence[Run]) -> Contents:
     scenario, measures = system.scenario, system.measures
     whole = end_to_end(runs)
     outputs, plant = list[Output](), scenario.plant or PlantSpec()
-    for series, daily in zip(plant_series(system, with_hidden=True), whole.outputs.T, strict=True):
-        spec = plant.observe[series.name]
+    falls = np.any([(np.diff(run.outputs, axis=0) < 0).any(axis=0) for run in runs], axis=0)
+    for i, series in enumerate(plant_series(system, with_hidden=True)):
+        spec, daily = plant.observe[series.name], whole.outputs[:, i]
         outputs.append(
             Output(
                 name=series.name,
@@ -39,6 +43,7 @@ def extent_of(system: System, runs: Sequence[Run]) -> Contents:
                 every=spec.every,
                 mean=float(daily.mean()) or 1.0,
                 highest=float(daily.max()),
+                never_falls=not falls[i] and not system.counts_events(series.mean(system)),
             )
         )
     return Contents(
@@ -140,20 +145,39 @@ def untried_states(
 def _far(
     system: System, contents: Contents, reports: Sequence[Report], series: Sequence[Observable]
 ) -> Iterator[str]:
+    newest = max((each.day for each in reports), default=0)
     for output in contents.outputs:
         names = {output.name, *(each.name for each in series if each.formula == output.state)}
         if not (own := [each for each in reports if each.series in names]):
             continue
         # Noise alone takes a small count some way past the highest.
-        most = _FAR * output.highest + 3 * np.sqrt(output.highest)
+        most = _FAR * output.highest + 3 * np.sqrt(output.highest) * (output.highest >= 1)
         if any(each.value / each.span > most for each in own):
             highest = f"{number(output.highest)}, the most on a day of the training runs"
             yield f"reports of {output.name} are far above {highest}, {_UNSAFE}"
         if system.network and own[0].day > _LATE_START + output.every:
             first = f"the first report of {output.name} is of {system.scenario.date_of(own[0].day)}"
             yield f"{first}, but the network needs all since the start"
+        if system.network and own[-1].day + output.delay + output.every + OVERDUE <= newest:
+            last = f"the last report of {output.name} is of {system.scenario.date_of(own[-1].day)}"
+            yield f"{last}, and the network takes it to have stayed so while the others went on"
         if own[-1].day > _FAR * contents.days:
             yield _ended(contents)
+
+
+def most_seen(system: System, column: Column) -> float:
+    """Beyond this a network's forecast of that quantity is a guess. Compartments have no end."""
+    outputs = system.network.contents.outputs if system.network else ()
+    return next((_FAR * each.highest for each in outputs if each.state == column), np.inf)
+
+
+def untried_forecasts(system: System, peaks: Mapping[Column, float]) -> list[str]:
+    """Warnings of what a network gives that is far above anything in its runs."""
+    return [
+        system.scenario.warning(_KEY, f"{name} goes far above the training runs, {_UNSAFE}")
+        for name, peak in peaks.items()
+        if peak > most_seen(system, name)
+    ]
 
 
 def _ended(contents: Contents) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from epimpc.arrays import Floats, Ints
 from epimpc.learning.extent import extent_of
-from epimpc.learning.features import as_seen, features
+from epimpc.learning.features import all_seen, features
 from epimpc.learning.runs import Run
 from epimpc.learning.training import ROLLOUT, ROUNDS, Ensemble, Examples, encode, roll, train
 from epimpc.model.formula import names_used, parse
@@ -84,17 +84,12 @@ def _examples(
     means, found = np.array([each.mean for each in extent.outputs]), []
     function = system.function(inputs_of(extent, system.measures, system.scenario))
     for run in runs:
-        days, reports = np.arange(run.days + 1), run.reports(system)
+        days = np.arange(run.days + 1)
         lived = (system.slots.nominal, run.timeline(system).inputs, days[None])
         inputs = function(0, *lived).full().reshape(-1, len(days)).T
-        seen = [
-            as_seen(each, [report for report in reports if report.series == each.name], run.days)
-            for each in extent.outputs
-            if not each.hidden
-        ]
         # A world says nothing of day 0, which is taken to be like day 1.
         shares = run.outputs[(days - 1).clip(0)] / means
-        given = features(extent, LAGS, np.array(seen).T, inputs[:-1], days)
+        given = features(extent, LAGS, _seen(system, extent, run), inputs[:-1], days)
         parts = [np.pad(each, ((0, ROLLOUT), (0, 0)), "edge") for each in (given, inputs, shares)]
         counts = np.arange(len(days) + ROLLOUT) <= run.days
         found.append((*parts, counts[:, None] * importance, np.roll(counts, -1) & counts))
@@ -102,8 +97,14 @@ def _examples(
     return Examples(arrays[0], arrays[1], arrays[2], arrays[3], np.flatnonzero(is_origin))
 
 
+def _seen(system: System, extent: Contents, run: Run) -> Floats:
+    reports = run.reports(system)
+    own = {e.name: [each for each in reports if each.series == e.name] for e in extent.outputs}
+    return all_seen(extent, own, run.days)
+
+
 def _errors(system: System, extent: Contents, ensemble: Ensemble, run: Run, first: int) -> Floats:
-    """Of each forecast in a run, by output and lead. Past the run's end, they stay as they were."""
+    """Of each forecast in a run, as `Weights` has them. Past its end, they stay as they were."""
     examples = _examples(system, extent, [run], np.ones(len(extent.outputs)))
     last = max(run.days - LEADS[-1], min(first + run.days // 3, run.days - 1), 0)
     days = np.arange(min(first, last), last + 1) + np.arange(LEADS[-1] + 1)[:, None]
@@ -116,7 +117,8 @@ def _errors(system: System, extent: Contents, ensemble: Ensemble, run: Run, firs
         for each in (examples.outputs[days], from_log(logs.swapaxes(1, 2)))
     )
     leads = np.minimum(np.array(LEADS)[:, None], run.days - days[0])
-    return (truth - forecast)[leads, np.arange(days.shape[1])].transpose(1, 2, 0)
+    missed = np.sqrt(_seen(system, extent, run)[days[0]]) - forecast[0]
+    return np.dstack([*(truth - forecast)[leads, np.arange(days.shape[1])], missed])
 
 
 def with_network(system: System, learned: Learned) -> Scenario:

@@ -62,7 +62,7 @@ def read_runs(system: System, path: Path) -> tuple[list[Run], list[str], str]:
                 )
                 hint = "A run has one row for each day, counted from 0 or from 1."
                 raise table.error(row, f"the run {quote(name)} has {fault}", hint)
-        runs.append(Run(name, levels[own], controls[own], outputs[own]))
+        runs.append(Run(name, levels[own], controls[own], outputs[own], is_foreign=True))
     return runs, table.warnings, table.grid.sha256
 
 

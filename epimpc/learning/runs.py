@@ -1,7 +1,7 @@
 """Runs of a world under known measures: all that a model is learned from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import casadi as ca
 import numpy as np
@@ -27,6 +27,8 @@ class Run:
     controls: Floats
     outputs: Floats
     """At the day's end, in the order of `plant.observe`."""
+    is_foreign: bool = field(default=False, kw_only=True)
+    """Whether it was made elsewhere, by a world that has had its own chance."""
 
     @property
     def days(self) -> int:
@@ -49,7 +51,8 @@ class Run:
     def reports(self, system: System) -> list[Report]:
         """What a controller would have been told, with the delays and noise of `plant.observe`."""
         names = list((system.scenario.plant or PlantSpec()).observe)
-        reporter = Reporter(system, np.random.default_rng([*self.name.encode(), *b"reports"]))
+        random = np.random.default_rng([*self.name.encode(), *b"reports"])
+        reporter = Reporter(system, random, self.is_foreign)
         daily = self.outputs[:, [names.index(each.name) for each in reporter.series]]
         reporter.add(np.vstack([np.zeros_like(daily[:1]), daily]))
         return [each for each in reporter.reports if each.day > 0]

@@ -94,6 +94,7 @@ class Network:
         self.rows |= {name: add(1)[0] for name in self._totals}
         self.counters = dict.fromkeys(events, True) | dict.fromkeys(self._totals, False)
         """Whether each count of events is daily."""
+        self._rising = [self.rows[each.state] for each in contents.outputs if each.never_falls]
         self.hidden = [add(len(start)) for start in weights.start]
         """The `z` of each member."""
         self.errors = [add(len(weights.leads)) for _ in contents.outputs]
@@ -125,16 +126,29 @@ class Network:
         after[self.lead] = x[self.lead] + 1
         found = {row: after[row] for own in (*self.hidden, [self.lead]) for row in own}
         found |= self._outputs(after)
+        for row in self._rising:
+            found[row] = ca.fmax(found[row], x[row])
         for total, new in self._totals.items():
             found[self.rows[total]] = x[self.rows[total]] + found[self.rows[new]]
         return found
 
-    def set_outputs(self, x: Floats, is_new_day: bool = True) -> None:
-        """Those of states that have just been encoded, a column per lane."""
-        for i, (output, errors) in enumerate(zip(self.contents.outputs, self.errors, strict=True)):
-            value = from_log(x[[own[i] for own in self.hidden]].mean(axis=0), output.mean)
-            x[self.rows[output.state]] = (np.sqrt(value.clip(0)) + x[errors[0]]).clip(0) ** 2
-        for total, new in self._totals.items() if is_new_day else ():
+    def set_outputs(self, x: Floats, errors: Floats, seen: Floats | None = None) -> None:
+        """Those of states that have just been encoded, a column per lane.
+
+        `errors` are a held-out forecast's for each lane: output, lead, lane. Where a miss of the
+        newest report foretold a part of them, that part is replaced by today's miss of `seen`.
+        """
+        for i, (output, own) in enumerate(zip(self.contents.outputs, errors, strict=True)):
+            value = from_log(x[[rows[i] for rows in self.hidden]].mean(axis=0), output.mean)
+            root, ahead, missed, least = np.sqrt(value.clip(0)), own[:-1].copy(), own[-1], 0.0
+            if seen is not None and not output.hidden:
+                away = missed - missed.mean()
+                slopes = (ahead @ away / (away @ away + 1e-300)).clip(0, 1)
+                ahead += slopes[:, None] * (np.sqrt(seen[i]) - root - missed)
+                least = seen[i] * output.never_falls
+            x[self.errors[i]] = ahead
+            x[self.rows[output.state]] = np.maximum((root + ahead[0]).clip(0) ** 2, least)
+        for total, new in self._totals.items() if seen is not None else ():
             x[self.rows[total]] += x[self.rows[new]]
 
     def _outputs(self, x: ca.SX) -> dict[int, ca.SX]:

@@ -32,11 +32,12 @@ def plant_series(system: System, with_hidden: bool = False) -> list[Observable]:
 class Reporter:
     """A program has made its own chance, so its outputs get noise only if they ask for it."""
 
-    def __init__(self, system: System, random: np.random.Generator) -> None:
+    def __init__(self, system: System, random: np.random.Generator, is_exact: bool = False) -> None:
+        """So has any other world that `is_exact`."""
         self.series, self._random = plant_series(system), random
         self.means = [each.mean(system) for each in self.series]
         self._is_summed = list(map(system.counts_events, self.means))
-        self._is_exact = bool(system.scenario.plant and system.scenario.plant.is_program)
+        self._is_exact = is_exact or (system.scenario.plant or PlantSpec()).is_program
         self._daily = np.zeros((0, len(self.series)))
         self.reports: list[Report] = []
 

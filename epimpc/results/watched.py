@@ -194,4 +194,6 @@ def _in_the_cost(system: System) -> list[str]:
 def _passed_through(system: System) -> list[str]:
     model, left = system.model, system.left
     inner = [name for name in model.compartments[1:] if left.intersection(system.rows[name])]
-    return inner or list(model.compartments[1:] or model.compartments or model.states)
+    return inner or list(
+        model.compartments[1:] or model.compartments or model.states or system.rows
+    )

@@ -45,6 +45,8 @@ class Output(_Part):
     every: Annotated[int, Field(ge=1)]
     mean: Annotated[float, Field(gt=0)]
     highest: float
+    never_falls: bool = False
+    """As a running total does not."""
 
 
 class Member(_Part):
@@ -66,7 +68,9 @@ class Weights(_Part):
     """Each member's state on day 0."""
     leads: Annotated[list[int], Field(min_length=2)]
     errors: Annotated[list[Table], Field(min_length=1)]
-    """By forecast, output and lead: the root of the truth less that of the forecast."""
+    """By forecast, output and lead: the root of the truth less that of the forecast. A last
+    column has the same for the newest report, against the estimate on the day of the forecast.
+    """
 
 
 class Contents(_Part):
@@ -98,7 +102,7 @@ class Contents(_Part):
         seen = sum(not each.hidden for each in self.outputs)
         features = blocks * (seen + self.inputs) + seen + 1
         shapes = [(network.start, len(network.members), max(size, len(self.outputs) + seen))]
-        shapes += [(each, len(self.outputs), len(network.leads)) for each in network.errors]
+        shapes += [(each, len(self.outputs), len(network.leads) + 1) for each in network.errors]
         for each in network.members:
             for first, second, given in (
                 (each.encoder_in, each.encoder_out, features),

@@ -171,10 +171,9 @@ class ModelSpec(Roles):
 
     @model_validator(mode="after")
     def _has_states(self) -> Self:
-        is_network = bool(self.learned and self.learned.contents.network)
-        if is_network and self.compartments:
+        if self.is_network and self.compartments:
             raise Invalid("a learned network has no compartments", key=("compartments",))
-        if not self.compartments and not self.states and not is_network:
+        if not self.compartments and not self.states and not self.is_network:
             raise Invalid('a model needs "compartments" or "states"')
         for name in self.stages:
             if name not in self.compartments:
@@ -203,6 +202,10 @@ class ModelSpec(Roles):
             hint = "Give shares that sum to 1, or numbers of people."
             raise Invalid(f"the shares of the groups sum to {total:g}", hint, ("groups",))
         return self
+
+    @property
+    def is_network(self) -> bool:
+        return bool(self.learned and self.learned.contents.network)
 
     @property
     def layout(self) -> Dimensions:

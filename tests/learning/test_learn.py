@@ -56,6 +56,21 @@ def test_a_table_may_be_in_any_order_and_count_days_from_1(hamlet, learned, edit
         assert np.array_equal(run.levels, ours[run.name].levels)
 
 
+def test_a_table_is_reported_as_it_is_whatever_the_scenarios_own_world(hamlet, learned):
+    system = System(epimpc.load(hamlet / "hamlet.yaml", "plant.command=null"))
+    run = read_runs(system, learned.folder / "runs.csv")[0][0]
+    beds = [each.value for each in run.reports(system) if each.series == "beds"]
+    assert beds == run.outputs[:, 0].tolist()
+
+
+def test_a_level_that_is_a_formula_is_said_not_to_be_fitted(hamlet, edited, monkeypatch):
+    monkeypatch.setattr(network_family, "_FEWEST_ROUNDS", 10)
+    keys = {"table": edited(lambda rows: rows), "family": "compartments", "save": False}
+    found = epimpc.learn(hamlet / "hamlet.yaml", set="levels.half.contact=0.8 * contact", **keys)
+    [warning] = (each for each in found.warnings if "taken as it is written" in each)
+    assert "levels.half.contact" in warning
+
+
 def each_with(**cells):
     return lambda given: [row | cells for row in given]
 

@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from epimpc.model.drift import DriftingSystem
 from epimpc.model.system import System
 from epimpc.observation.reports import Report, Reports
 from epimpc.observation.simulated import plant_series
-from epimpc.scenario.learned_spec import Output
+from epimpc.scenario.learned_spec import Learned, Output
 
 
 def test_the_gradient_is_that_of_finite_differences():
@@ -86,8 +87,9 @@ def test_the_encoder_follows_the_reports_however_they_are_split(learned, encoder
         belief(stepwise, system, run, day)
     once = belief(new(), system, run, 50)
     assert belief(stepwise, system, run, 50).x == pytest.approx(once.x)
-    assert np.median(once.x[row]) == pytest.approx(run.outputs[49, 0], rel=0.15)
-    assert np.ptp(once.x[row]) > 0
+    # These reports are exact, so today is known, and only later days are in doubt.
+    assert once.x[row] == pytest.approx(run.outputs[49, 0], rel=0.001)
+    assert np.ptp(once.x[system.network.errors[0][-1]]) > 1
 
 
 def test_stale_reports_are_rolled_on_and_not_taken_as_todays(learned, encoders):
@@ -95,6 +97,52 @@ def test_stale_reports_are_rolled_on_and_not_taken_as_todays(learned, encoders):
     stale = belief(new(), system, run, 50, lambda report: report.day <= 40)
     assert stale.day == 50
     assert set(stale.x[system.network.lead]) == {10}
+
+
+def test_one_series_that_has_stopped_does_not_keep_the_other_from_being_read(learned, encoders):
+    (system, new), run, row = encoders, learned.held_out[1], encoders[0].rows["H"][0]
+
+    def stopped(report):
+        return report.series == "beds" or report.day <= 30
+
+    found = belief(new(), system, run, 50, stopped)
+    assert set(found.x[system.network.lead]) == {0}
+    assert np.median(found.x[row]) == pytest.approx(run.outputs[49, 0], rel=0.3)
+    reports = [each for each in run.reports(system) if each.day <= 50 and stopped(each)]
+    [warning] = untried_states(system, reports)
+    assert "the last report of admitted is of 2021-01-31" in warning
+
+
+def test_daily_events_are_averaged_for_a_network_that_had_weekly_ones():
+    kind = {"name": "a", "hidden": False, "mean": 1, "highest": 1, "delay": 0, "every": 7}
+    daily = [Report(day, "a", day, 1, 8.0 if day % 7 else 1.0) for day in range(1, 22)]
+    assert as_seen(Output(**kind, state="new_a"), daily, 21)[[7, 14, 21]].tolist() == [7] * 3
+    assert as_seen(Output(**kind, state="a"), daily, 21)[[7, 14, 21]].tolist() == [1] * 3
+
+
+def test_a_running_total_never_falls_nor_starts_below_its_last_report(hamlet, edited):
+    def so_far(rows):
+        for before, row in pairwise(rows):
+            row["admitted"] += before["admitted"] * (row["day"] > 0)
+
+    keys = {"table": edited(so_far), "set": "plant.observe.admitted=R", "family": "network"}
+    found = epimpc.learn(hamlet / "hamlet.yaml", save=False, **keys)
+    assert [e.never_falls for e in found.scenario.model.learned.contents.outputs] == [False, True]
+    scored = found.forecasts["network"]
+    lowest = scored.quantiles[0, :, :, 1]
+    assert (np.diff(lowest) >= 0).all() and (lowest[:, 0] >= scored.truth[:, 0, 1]).all()
+
+
+def test_its_own_forecast_far_above_the_runs_is_warned_of(learned):
+    usual = epimpc.run(learned.scenario, set=["plant=null", "policy=null"], save=False)
+    assert not any("training runs" in each for each in usual.warnings)
+    lower = learned.scenario.model.learned.contents
+    lower = lower.model_copy(
+        update={"outputs": [each.model_copy(update={"highest": 9}) for each in lower.outputs]}
+    )
+    model = learned.scenario.model.replaced(learned=Learned.of("weights.json", lower))
+    beyond = learned.scenario.replaced(model=model, plant=None, policy=None)
+    assert any("H goes far above" in each for each in epimpc.run(beyond, save=False).warnings)
 
 
 def test_a_report_is_seen_from_its_arrival_and_gaps_are_filled():
