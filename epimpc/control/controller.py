@@ -74,15 +74,24 @@ class Controller:
         return bool(self.costing.hard or self.objective.end_state)
 
     def problem(
-        self, decision: int, ensemble: Ensemble, timeline: Timeline, memo: Memo, steps: int
+        self,
+        decision: int,
+        ensemble: Ensemble,
+        timeline: Timeline,
+        memo: Memo,
+        steps: int,
+        until: int = 0,
     ) -> Problem:
-        """The choice at a decision, given the measures so far and the state on that day."""
+        """The choice at a decision, given the measures so far and the state on that day.
+
+        The last move holds to the horizon, or `until` a later day.
+        """
         calendar = self.calendar
         today, start = calendar.made(decision), calendar.start(decision)
         anything = np.zeros(len(self.system.measures.controls))
         taken_over = timeline.with_move(start, [0] * len(self.ladders), anything)
         effects = [calendar.effect(j) for j in calendar.free(decision)]
-        inputs = taken_over.between(today, calendar.end(decision) - 1)
+        inputs = taken_over.between(today, max(calendar.end(decision), until) - 1)
         allowed = self.rules.allowed(decision, memo.node or self.rules.first_node)
         x, p = ensemble.x[:, :1], ensemble.p[:, :1]
         before = self.previous(x, p, self.before(timeline, decision), effects[0])

@@ -1,7 +1,8 @@
 """What would change a decision: beliefs that, if they are wrong, make its risk too high."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -25,6 +26,10 @@ class Hinge:
     threshold: float
     risk: float | None = None
     """The risk in the draws beyond it; for immunity, if half of the immune are susceptible."""
+    instead: str | None = None
+    """The first move to make there, where the next stricter one may not be enough."""
+    is_enough: bool = True
+    """Whether that move keeps the risk there."""
 
 
 def immune_rows(system: DriftingSystem, cases: list[int]) -> list[int]:
@@ -47,7 +52,8 @@ class Hinges:
     """Each asks how many of the fresh draws the first move of `plan` would lose."""
 
     def __init__(self, replanning: Replanning, system: DriftingSystem, plan: Floats) -> None:
-        self._system, self._fresh = system, replanning.fresh
+        self._system, self._fresh = system, replanning.covered
+        self._replanning = replanning
         self._plan = replanning.then(plan[0], replanning.fallback)[None]
         self._later = max(replanning.risk(plan) - replanning.lost(plan), 0)
         """The part of the risk that later decisions add."""
@@ -85,17 +91,30 @@ class Hinges:
         share = float(np.median(root[rows].sum(axis=0) / root[self._system.people].sum(axis=0)))
         return Hinge("immune", share, share * (1 - wrong), min(lost(0.5) + self._later, 1))
 
-    def values(self) -> Iterator[Hinge]:
-        """Each uncertain value whose highest or lowest draws hold too many of the losses."""
-        lost, p = self._lost(self._fresh.root), self._fresh.ensemble.p
+    def values(self, stricter: dict[str, Floats], ignored: Collection[str]) -> Iterator[Hinge]:
+        """Each uncertain value whose highest or lowest draws hold too many of the losses.
+
+        It names the first of the `stricter` moves that is enough in those draws, or else the best.
+        The values of the `ignored` levels are left out.
+        """
+        fresh, then = self._fresh, partial(self._replanning.then, later=self._replanning.fallback)
+        lost, p = self._lost(fresh.root), fresh.ensemble.p
+        others = {
+            name: fresh.advance(fresh.root, 0, then(move)[None])[0][BREACH, :, 0] > 0
+            for name, move in stricter.items()
+        }
         for row, slot in enumerate(self._system.plain.slots):
-            if self._is_last_resort or not np.ptp(p[row]):
+            is_ignored = slot.key[0] == "levels" and slot.key[1] in ignored
+            if self._is_last_resort or is_ignored or not np.ptp(p[row]):
                 continue
             low, middle, high = np.quantile(p[row], (_TAIL, 0.5, 1 - _TAIL)).tolist()
-            for end, beyond in ((low, lost[p[row] < low]), (high, lost[p[row] > high])):
-                is_real = beyond.sum() >= max(_FEWEST_LOST, 3 * _TAIL * lost.sum())
-                if is_real and beyond.mean() > self._most:
-                    yield Hinge(slot.name, middle, end, min(float(beyond.mean()) + self._later, 1))
+            for end, beyond in ((low, p[row] < low), (high, p[row] > high)):
+                is_real = lost[beyond].sum() >= max(_FEWEST_LOST, 3 * _TAIL * lost.sum())
+                if is_real and (share := float(lost[beyond].mean())) > self._most:
+                    left = {name: max(e[beyond].mean(), self._most) for name, e in others.items()}
+                    instead = min(left, key=left.__getitem__, default=None)
+                    risk, is_enough = min(share + self._later, 1), self._most in left.values()
+                    yield Hinge(slot.name, middle, end, risk, instead, is_enough)
 
     def _lost(self, states: Floats, first: int = 0) -> Bools:
         return self._fresh.advance(states, first, self._plan[:, first:])[0][BREACH, :, 0] > 0

@@ -26,7 +26,7 @@ A longer ladder counts as one of so many steps.
 """
 _PRICE = 0.04
 """Likewise a move that loses all its allowance, and one that loses less in proportion."""
-_HALVINGS, _MOST_EASED = 7, 6
+_HALVINGS, _MOST_EASED = 8, 6
 _USE, _COARSE = 1 / 10, 8
 """A choice among so few levels cannot go to the edge, and loses about this part of what it may.
 
@@ -43,7 +43,10 @@ class Budget:
 
 
 class Replanning:
-    """Costs are compared on the members of `problem`, and risks measured on those of `fresh`."""
+    """Costs are compared on the members of `problem`, and risks measured on those of `fresh`.
+
+    A risk for a longer time is measured on `covered`, which has the same members and moves.
+    """
 
     def __init__(
         self,
@@ -53,13 +56,16 @@ class Replanning:
         fresh: Problem,
         sight: Sight,
         budget: Budget,
+        covered: Problem | None = None,
     ) -> None:
         self.controller, self._decision, self._sight = controller, decision, sight
         self.problem, self.fresh, self.budget = problem, fresh, budget
+        self.covered = covered or fresh
         self.kept: Solution | None = None
         """A plan that is a little cheaper than the one chosen, but not worth its switch or risk."""
         self._use = _USE if not problem.controls and problem.layout.combinations <= _COARSE else 1
-        self._known: dict[tuple[int, bytes], float] = {}
+        self._reactions: dict[tuple[Problem, float], Reactions] = {}
+        self._known: dict[tuple[Problem, bytes], float] = {}
 
     @cached_property
     def fallback(self) -> Floats:
@@ -74,7 +80,10 @@ class Replanning:
 
     @property
     def lightest(self) -> Floats:
-        return self.problem.layout.highest - self.fallback
+        """The other end from the fallback, which under a budget may be a level in the middle."""
+        layout, fallback = self.problem.layout, self.fallback
+        is_high = np.append(layout.levels(fallback) > 0, layout.shares(fallback) > 0.5)
+        return np.where(is_high, 0.0, layout.highest)
 
     @cached_property
     def least(self) -> float:
@@ -88,36 +97,36 @@ class Replanning:
 
     def lost(self, plan: Floats) -> float:
         """The share of draws that are lost once the plan's first move is made."""
-        return self._share(self.fresh, self.then(plan[0], self.fallback))
+        return self._share(self.covered, self.then(plan[0], self.fallback))
 
-    def risk(self, plan: Floats, later: int | None = None) -> float:
-        """The chance of a breach if the plan's first move is made.
-
-        Later decisions can lose only those draws in which the lightest measures would be too few.
-        """
+    def risk(self, plan: Floats) -> float:
+        """The chance of a breach if the plan's first move is made."""
         lost = self.lost(plan)
         if lost > self.least + self.allowance and self._share(self.problem, plan) < lost:
-            lost = min(lost, self._share(self.fresh, plan))
-        exposed = self._share(self.problem, self.then(plan[0], self.lightest))
-        later = self.budget.later if later is None else later
-        return min(lost + exposed * later * self._use * self.allowance, 1.0)
+            lost = min(lost, self._share(self.covered, plan))
+        return min(lost + self.budget.later * self._lost_later(plan), 1.0)
+
+    def risk_over(self, longer: Problem, later: int, plan: Floats) -> float:
+        """Likewise to the end of another problem, with so many `later` decisions like today's."""
+        further = self._share(longer, self.then(plan[0], self.fallback)) - self.lost(plan)
+        added = later * self._lost_later(plan, longer) - self.budget.later * self._lost_later(plan)
+        return min(self.risk(plan) + further + added, 1.0)
+
+    def _lost_later(self, plan: Floats, problem: Problem | None = None) -> float:
+        """By each later decision. It can lose only draws in which the lightest moves fail."""
+        problem = problem or (self.problem if self.covered is self.fresh else self.covered)
+        return self._share(problem, self.then(plan[0], self.lightest)) * self._use * self.allowance
 
     def reaction(self, plan: Floats) -> Reaction:
         """In the fresh draws, of which later decisions lose as many as the stated risk has it."""
-        return self._shown.to(plan)
+        return self._reaction(plan, self.fresh, self._lost_later(plan))
 
-    @cached_property
-    def _shown(self) -> Reactions:
-        return self._reactions(self.fresh, self._use * self.allowance)
-
-    @cached_property
-    def _costed(self) -> Reactions:
-        return self._reactions(self.problem, self.allowance)
-
-    def _reactions(self, problem: Problem, allowance: float) -> Reactions:
-        calendar = self.controller.calendar
-        lead = calendar.notice + calendar.latency
-        return Reactions(problem, self._sight, self.fallback, lead, allowance / calendar.every)
+    def _reaction(self, plan: Floats, problem: Problem, allowance: float) -> Reaction:
+        if (key := (problem, allowance)) not in self._reactions:
+            calendar = self.controller.calendar
+            lead, daily = calendar.notice + calendar.latency, allowance / calendar.every
+            self._reactions[key] = Reactions(problem, self._sight, self.fallback, lead, daily)
+        return self._reactions[key].to(plan)
 
     def plans(
         self, centre: Ensemble, memo: Memo, in_force: Levels | None, everything: bool
@@ -163,8 +172,12 @@ class Replanning:
         return option.breach * (1 + toll), option.cost + (toll + _PRICE * used) * abs(option.cost)
 
     def judged(self, plan: Floats) -> Solution:
-        """With its risk beyond what is allowed, and its mean cost as later decisions react."""
-        end = self.problem.each_own(self._costed.to(plan).plans)
+        """With its risk beyond what is allowed, and its mean cost as later decisions react.
+
+        Here they may lose their whole allowance. With less, their thresholds hang on a draw or two,
+        and the moves that are chosen cost 2 % more in simulated towns and are no safer.
+        """
+        end = self.problem.each_own(self._reaction(plan, self.problem, self.allowance).plans)
         excess = 0.0 if self._is_safe(plan) else self.risk(plan) - self.budget.risk
         return replace(Solution(plan, excess, float(end[COST].mean())), claim=Status.FEASIBLE)
 
@@ -208,6 +221,6 @@ class Replanning:
 
     def _share(self, problem: Problem, plan: Floats) -> float:
         """Of the members, those in which the plan breaks a limit."""
-        if (key := (id(problem), plan.tobytes())) not in self._known:
+        if (key := (problem, plan.tobytes())) not in self._known:
             self._known[key] = risk_of(problem, plan)
         return self._known[key]

@@ -22,6 +22,7 @@ from epimpc.interrupts import stoppable
 from epimpc.jobs import as_of as known
 from epimpc.jobs.surveillance import Surveillance, surveillance_on
 from epimpc.jobs.tracking import AHEAD, Nowcaster, Tracking, fitted_on
+from epimpc.learning.extent import untried_forecasts
 from epimpc.model.doubtful_formulas import doubtful_formulas
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.faults import check_initial
@@ -41,6 +42,7 @@ from epimpc.scenario.estimation_spec import Estimation
 from epimpc.scenario.load import load
 from epimpc.scenario.policy_spec import PolicySpec
 from epimpc.scenario.spec import Scenario
+from epimpc.wording import chance
 
 _SCORED_WEEKS = 12
 
@@ -177,11 +179,20 @@ def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     # A `set` is how a control's past is recorded, so it is meant to end.
     meant = [controller.ended_sets.get(name) for name in scenario.controls]
     yield from (warning for warning in controller.warnings if warning not in meant)
+    peak = {advice.watched[0].column: float(advice.prospect.peak[1])}
+    yield from untried_forecasts(advice.now.system, peak)
     yield from (*advisor.accuracy.warnings, advisor.best.note)
     yield from (doubt_of_today(advice), *doubts_of_grounds(advice))
     if advice.season_limit and not advisor.left_of_season and not advice.trigger:
         message = "the season has ended, so the risk is for the days up to the horizon"
         yield scenario.warning(("policy", "risk_covers"), message)
+    elif advice.season_limit and not advisor.replanning and not advice.exit_code:
+        message = f"the risk is stated only up to the horizon, {advice.end}"
+        if advisor.unavoidable > advisor.budget.risk:
+            message += ". By the season's end, no move that is held has a risk of less than "
+            message += chance(advisor.unavoidable)
+        if advisor.season.stop > advisor.fresh.horizon.end:
+            yield scenario.warning(("policy", "risk_covers"), message)
     is_kept = advice.risk_limit is not None and advice.status != Status.INFEASIBLE
     if (
         is_kept

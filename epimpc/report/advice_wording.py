@@ -10,6 +10,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.control.hinges import Hinge
+from epimpc.learning.extent import most_seen
 from epimpc.report.fit import brief_findings
 from epimpc.report.forecast import past_finding
 from epimpc.report.posterior import posterior_finding
@@ -22,14 +23,17 @@ _GRAVE, _GRAVE_OF_IMMUNITY, _MANY_IMMUNE = 4, 2, 0.25
 """So that warnings stay rare: multiples of the risk allowed, and a share of all people."""
 _NO_MARGIN = 1.015
 """A factor on transmission that is within the precision of its search."""
+_LEAST_SHARE = 0.01
+"""Less would be written as 0 %."""
 _NEAR = 0.2
 """As a share of a capacity."""
 _STATUS = {
     "optimal": "proved best of all allowed plans, on the draws planned on",
     "local": "a gradient solver converged, so no small change is better",
     "feasible": "the best plan found, with no proof that it is the best",
-    "infeasible": "no plan found keeps the limits at the risk allowed; this breaks them least",
+    "infeasible": "no plan found keeps the limits at the risk allowed; this exceeds them by least",
 }
+_OF_COSTS = "are for comparing moves, and are low: they let later ones take all the risk allowed"
 _BY_TRIGGERS = (
     "in each draw the triggers answer that draw's own reports. The later moves shown are the "
     "median of what they do"
@@ -59,7 +63,9 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     lines = [("Decision", text), *_announcements(advice)]
     lines += [("Why", advice.trigger or _why(advice)), *_risks(advice)]
     extreme = "lowest" if watched.is_floor else "peak"
-    text = f"{_range(advice.today(watched.column))} today; {extreme} ahead {_range(prospect.peak)}"
+    text = (
+        f"{_range(advice.today(watched.column))} today; {extreme} ahead {_peak(advice, prospect)}"
+    )
     lines.append((watched.label, text))
     hinges = (*_hinges(advice), *_next_reading(advice))
     lines += [("Think again" * (not i), text) for i, text in enumerate(hinges)]
@@ -83,6 +89,8 @@ def methods(advice: Advice) -> list[tuple[str, str]]:
     lines.append(past_finding(advice.past, advice.needs_backtest))
     if advice.now.calibration and advice.now.posterior:
         lines += [*brief_findings(advice.now.calibration), posterior_finding(advice.now.posterior)]
+    if advice.grounds.counts_on_replanning and not advice.trigger:
+        lines.append(("Costs", _OF_COSTS))
     meaning = _BY_TRIGGERS if advice.trigger else _STATUS[advice.status]
     if advice.scenario.model.learned and not advice.trigger:
         meaning += "; that is for the learned model, and not for the world itself"
@@ -147,7 +155,7 @@ def _why(advice: Advice) -> str:
     if advice.risk_limit is None:
         return "it has the least expected cost, and no limit is hard"
     if advice.exit_code:
-        return "no choice keeps the risk that is allowed, and this breaks the limits least"
+        return "no choice keeps the risk that is allowed, and this exceeds the limits by least"
     if advice.grounds.passed_over:
         price = "its added risk" if advice.grounds.is_riskier else "a switch"
         return f"{advice.grounds.passed_over} would save too little to be worth {price}"
@@ -157,7 +165,9 @@ def _why(advice: Advice) -> str:
     if lighter and not lighter.is_allowed:
         return f"{text}; the rules do not allow {lighter.name}"
     if lighter and lighter.replanned and lighter.replanned.breach > advice.risk_limit:
-        risk = f"{text}; {lighter.name} has a risk of {chance(lighter.replanned.breach)}"
+        size = chance(lighter.replanned.breach)
+        size = "just over " * (size == chance(advice.risk_limit)) + size
+        risk = f"{text}; {lighter.name} has a risk of {size}"
         return f"{risk} of breaking a limit" if _limits_differ(advice) else risk
     return f"{text}; {lighter.name} would cost more later" if lighter else text
 
@@ -204,17 +214,21 @@ def _hinges(advice: Advice) -> Iterator[str]:
     if (factor := grounds.transmission) and factor < _NO_MARGIN:
         yield f"if transmission is at all above the estimate, {instead}"
         return
-    if factor and grounds.cut and factor * (1 - grounds.cut) < 1:
+    if factor and grounds.cut and factor * (1 - grounds.cut) < 1 - _LEAST_SHARE:
         least, believed = _percent(1 - factor * (1 - grounds.cut)), _percent(grounds.cut)
         doubt = f"{move} cuts transmission by less than {least} (it is put at {believed})"
         yield f"if {doubt}, {instead}"
     elif factor:
-        yield f"if transmission is over {_percent(factor - 1)} above the estimate, {instead}"
-    if (hinge := grounds.immunity) and hinge.believed - hinge.threshold >= 0.01:
+        more = f"over {_percent(factor - 1)} above the estimate"
+        yield f"if transmission up to {_next_date(advice)} is {more}, {instead}"
+    hinge = grounds.immunity
+    if hinge and _LEAST_SHARE <= hinge.threshold <= hinge.believed - _LEAST_SHARE:
         share = f"{_percent(hinge.threshold)} are immune (it is put at {_percent(hinge.believed)})"
         yield f"if fewer than {share}, {instead}"
     for hinge in grounds.values:
-        yield f"if {_value(advice, hinge)} is {_beyond(hinge)}, {instead}"
+        own = f"choose {hinge.instead}" if hinge.instead else instead
+        own += ", though it may not be enough" * bool(hinge.instead and not hinge.is_enough)
+        yield f"if {_value(advice, hinge)} is {_beyond(hinge)}, {own}"
 
 
 def _next_reading(advice: Advice) -> Iterator[str]:
@@ -284,9 +298,18 @@ def options_table(advice: Advice) -> dict[str, list[Any]]:
             table[f"Breaks a limit{suffix or season}"] = [
                 chance(p.breach) if p else "" for p in prospects
             ]
-        table[extreme + suffix] = [_range(p.peak) if p else "" for p in prospects]
+        table[extreme + suffix] = [_peak(advice, p) if p else "" for p in prospects]
         table[f"Cost{suffix}"] = [_cost(p) for p in prospects]
     return table
+
+
+def _peak(advice: Advice, prospect: Prospect) -> str:
+    most = most_seen(advice.now.system, advice.watched[0].column)
+    return (
+        f"over {number(most)}, beyond the runs"
+        if prospect.peak[1] > most
+        else _range(prospect.peak)
+    )
 
 
 def _cost(prospect: Prospect | None) -> float | None:

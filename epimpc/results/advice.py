@@ -114,7 +114,7 @@ class Advice(Shown):
     def risk_end(self) -> date:
         """The last day that the risk of a first move covers."""
         day = self.grounds.season_end
-        return self.scenario.date_of(day) if day and self.season_limit else self.end
+        return max(self.scenario.date_of(day), self.end) if day and self.season_limit else self.end
 
     @property
     def status(self) -> Status:

@@ -1,6 +1,7 @@
 """What advice rests on, and what would change it."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,7 @@ from epimpc.control.hinges import Hinge, Hinges, immune_rows
 from epimpc.control.policies.advisor import Advisor
 from epimpc.control.reaction import Reaction, Signal, rungs_between
 from epimpc.estimation.tracker import Tracker
-from epimpc.scenario.measure_spec import in_words
+from epimpc.scenario.measure_spec import Ladder, full_name, in_words
 
 _MOST_VALUES = 2
 
@@ -52,28 +53,31 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
         return found
     found.counts_on_replanning, found.signal = True, reaction.signal
     if left := advisor.left_of_season:
-        found.season_risk = replanning.risk(plan, later=left - 1)
+        season = advisor.to_seasons_end(problem, advisor.past)
+        found.season_risk = replanning.risk_over(season, left - 1, plan)
         found.season_end = advisor.season.stop
-    first = problem.layout.chosen(plan[0])
+    first, stricter = problem.layout.chosen(plan[0]), {}
     for row in rungs_between(problem, plan[0], replanning.fallback):
         levels = problem.layout.chosen(row)
         is_open = levels != first and problem.allowed.can_begin_at(levels)
         # Under some rules, a stricter move today uses up what a later decision needs.
         if is_open and replanning.lost(row[None]) <= replanning.lost(plan):
-            found.stricter = in_words(ladders, levels)
-            break
+            stricter[in_words(ladders, levels)] = row
+    found.stricter = next(iter(stricter), None)
     if replanning.kept:
         found.passed_over = in_words(ladders, problem.layout.chosen(replanning.kept.plan[0]))
         found.is_riskier = replanning.lost(replanning.kept.plan) > replanning.lost(plan)
     hinges = Hinges(replanning, system, plan)
     found.transmission, found.immunity = hinges.transmission(), hinges.immunity(rows)
-    # The advised level's own effect is what `transmission` has told of.
-    told = (f"levels.{in_words(ladders, first)}.",) if ladders and found.transmission else ()
-    values = (each for each in hinges.values() if not each.name.startswith(told))
+    # A level that is not to be enacted can only seem to matter, by its likeness to one that is.
+    # The effect of the one that is advised is what `transmission` has told of.
+    used = _names(ladders, problem.layout.chosen(replanning.fallback))
+    used |= set() if found.transmission and len(ladders) == 1 else _names(ladders, first)
+    values = hinges.values(stricter, system.scenario.all_levels.keys() - used if ladders else ())
     found.values = sorted(values, key=lambda each: -(each.risk or 0))[:_MOST_VALUES]
     if found.transmission:
         day = problem.horizon.effects[0]
-        moves = (plan[0], problem.layout.highest - replanning.fallback)
+        moves = (plan[0], replanning.lightest)
         inputs = (problem.segments(0, row[None, None]).inputs[0, :-1] for row in moves)
         own, lightest = (
             tracker.simulator.measured(x, day, advisor.unseen.p, u)[-1] for u in inputs
@@ -82,3 +86,7 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
             cut = 1 - float(np.median(own / lightest))
         found.cut = cut if cut > 0.05 else None
     return found
+
+
+def _names(ladders: Sequence[Ladder], levels: Sequence[int]) -> set[str]:
+    return {full_name(x.measure, x.levels[n]) for x, n in zip(ladders, levels, strict=False)}

@@ -57,7 +57,9 @@ class Prospects:
         over = None if days_over is None else float(days_over.any(axis=0).mean())
         if (replanning := self._advisor.replanning) and not is_held:
             breach, cost = replanning.risk(solution.plan), solution.cost
-            over = breach if self._is_the_limit else over
+            is_cap = self._which_are_the_cap
+            if over is not None and any(is_cap):
+                over = breach if all(is_cap) else min(over, breach)
         else:
             end, scores = fresh.advance(fresh.root, 0, solution.plan[None])
             breach, cost = float((end[BREACH] > 0).mean()), float(scores.cost[0])
@@ -96,15 +98,16 @@ class Prospects:
         return Simulator(self._now.system, quantities, strict=False)
 
     @property
-    def _is_the_limit(self) -> bool:
-        """Whether passing capacity is the one way to break a hard limit."""
+    def _which_are_the_cap(self) -> list[bool]:
+        """For each hard limit, whether to break it is to pass capacity."""
         watched, quantities = self._watch.watched[0], self._watch.quantities
-        return watched.capacity is not None and all(
-            ca.is_equal(limit.value, quantities[watched.column], 300)
+        return [
+            watched.capacity is not None
+            and ca.is_equal(limit.value, quantities[watched.column], 300)
             and ca.is_equal(limit.limit, quantities[watched.capacity], 300)
             and limit.every == 1
             for limit in self._advisor.controller.costing.hard
-        )
+        ]
 
     def _inputs(self, solution: Solution, is_held: bool = False) -> Floats:
         """From today to the horizon: row, day, member."""

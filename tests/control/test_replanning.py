@@ -103,6 +103,11 @@ def test_the_fallback_obeys_the_rules():
     assert risks[0] < 0.05 < norm.sf(0.075, 0.05, SD) - 0.002 < risks[1]
 
 
+def test_a_budget_that_rules_out_holding_the_strictest_level_leaves_the_lightest_as_it_is():
+    replanning = advised(0.01, limits=[f"X <= {100 * np.e}", "total_cost <= 100"]).replanning
+    assert (replanning.fallback.tolist(), replanning.lightest.tolist()) == ([1], [0])
+
+
 def test_a_risk_for_the_season_is_shared_among_all_its_decisions():
     assert advised(0.04, risk_covers="season").replanning.allowance == approx(0.05 / (1 + 9 / 10))
 

@@ -69,6 +69,13 @@ def test_a_value_that_would_change_the_decision_is_named_in_words(name, said):
     assert said in next(doubts_of_grounds(found))
 
 
+def test_a_level_that_is_neither_advised_nor_the_last_resort_changes_no_decision():
+    found = advice(RISING[:7], changes=["policy.limits=C <= 450"])
+    names = {each.name for each in found.grounds.values}
+    assert found.decision["level"] != "closed" and "levels.closed.contact" in names
+    assert not names & {"levels.light.contact", "levels.strong.contact"}
+
+
 def test_a_move_at_the_edge_of_the_risk_claims_no_margin():
     data = {"data": "t.csv", "observe": {"admissions": "new_H", "icu": "C"}}
     changes = ["policy.minimize=(1 - contact)^2", "policy.horizon=42", "policy.draws=50"]
@@ -107,6 +114,38 @@ def test_a_risk_for_the_season_has_its_date_everywhere():
     assert "of the season's 5 %" in line
     assert "Risk in the season" in options_table(found)
     assert str(found.summary["risk"]["until"]) == "2022-06-01"
+
+
+def test_a_risk_for_the_season_counts_a_wave_beyond_the_horizon():
+    def with_surge(factor, *changes):
+        force = f"contact * r0 / infectious_days * where(t > 2022-03-01, {factor}, 1) * I / N"
+        model = {"extends": "covid_hospital", "flows": {"S -> E": f"S * ({force} + imported)"}}
+        changes = ["policy.draws=50", "estimation.fresh=300", *changes]
+        return advice(model=model, end=date(2022, 8, 1), changes=changes)
+
+    calm, surge = with_surge(1), with_surge(6)
+    assert calm.prospect.breach == surge.prospect.breach
+    assert calm.grounds.season_risk < 0.2 and surge.grounds.season_risk > 0.8
+    asked = with_surge(6, "policy.risk_covers=season")
+    assert asked.risk_end == asked.end
+    assert any("By the season's end, no move that is held" in each for each in asked.warnings)
+
+
+def test_a_season_that_ends_before_the_horizon_has_its_share_of_the_risk_up_to_the_horizon():
+    found = advice(end=date(2021, 12, 1), changes=["policy.risk_covers=season", "policy.every=7"])
+    assert found.risk_end == found.end == date(2022, 2, 5)
+    assert found.prospect.breach <= found.risk_limit <= 0.05
+
+
+def test_the_draws_that_are_shown_have_no_more_than_the_stated_risk():
+    found = advice(changes=["policy.limits=C <= 900"])
+    icu = found.expected[found.now.today + 1 :, 1]
+    assert (icu.max(axis=0) > 900).mean() <= found.prospect.breach + 0.002
+
+
+def test_passing_capacity_is_no_likelier_than_breaking_a_limit():
+    found = advice(changes=["policy.limits=[C <= 500, total_cost <= 900]"])
+    assert all(each.replanned.over <= each.replanned.breach for each in found.options)
 
 
 def test_a_season_that_has_ended_is_warned_of():

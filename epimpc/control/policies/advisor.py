@@ -38,7 +38,7 @@ class Advisor(MPC):
         planned, unseen = self.ensembles(belief)
         self.unseen = unseen or planned
         self.problem, self.fresh = (self._posed(e, belief.day) for e in (planned, self.unseen))
-        self.replanning = self.replanning_of(self.problem, self.fresh)
+        self.replanning = self.replanning_of(self.problem, self.fresh, self.past)
         best, self.by_level = self.plans(belief, reports)
         self.best = sound(self.controller, self.problem, best)
         if self.replanning:

@@ -53,13 +53,15 @@ class MPC:
         self.season = whole if season is None else season
         self.replanning: Replanning | None = None
         """That of the last decision."""
+        self.unavoidable = 0.0
+        """The risk then even with the most protective move held, if that was worked out."""
 
     def decide(self, belief: Belief, reports: Reports) -> list[Decision]:
         controller, number, past = self.controller, self._number, reports.measures
         planned, unseen = self.ensembles(belief)
         problem = controller.problem(number, planned, past, self._memo, self.steps)
         fresh = problem.varied(unseen) if unseen and controller.has_hard_limits else None
-        self.replanning = replanning = self.replanning_of(problem, fresh)
+        self.replanning = replanning = self.replanning_of(problem, fresh, past)
         if replanning:
             centre = Ensemble(*belief.centre())
             solution, _ = replanning.plans(centre, self._memo, self.in_force(past), False)
@@ -74,23 +76,36 @@ class MPC:
         self._number, self._memo = number + 1, controller.after(self._memo, solution)
         return moves if self._is_open else moves[:1]
 
-    def replanning_of(self, problem: Problem, fresh: Problem | None) -> Replanning | None:
+    def replanning_of(
+        self, problem: Problem, fresh: Problem | None, past: Timeline
+    ) -> Replanning | None:
         """None if one plan must serve all draws: there is no later move, or no one move that,
         if it were held, would keep the risk.
         """
         if not self._sight or not fresh or problem.moves == 1:
             return None
-        found = Replanning(self.controller, self._number, problem, fresh, self._sight, self.budget)
+        is_season = self.controller.policy.risk_covers == "season"
+        risk = (self.budget, self.to_seasons_end(fresh, past) if is_season else None)
+        found = Replanning(self.controller, self._number, problem, fresh, self._sight, *risk)
+        self.unavoidable = found.least
         return found if found.least <= found.budget.risk else None
+
+    def to_seasons_end(self, problem: Problem, past: Timeline) -> Problem:
+        """The same choice, with its last move held if the season ends after the horizon."""
+        if self.season.stop <= problem.horizon.end:
+            return problem
+        given = (problem.ensemble, past, self._memo, self.steps, self.season.stop)
+        return self.controller.problem(self._number, *given)
 
     @property
     def budget(self) -> Budget:
-        """The risk that may be taken from today, up to the horizon or the season's end."""
+        """The risk that may be taken from today, up to the horizon or a season's later end."""
         calendar, risk = self.controller.calendar, self.risk or 0.0
-        if self.controller.policy.risk_covers == "season" and (left := self.left_of_season):
-            return Budget(risk * min(left / len(self.season), 1), left - 1)
-        days = calendar.end(self._number) - calendar.effect(self._number)
-        return Budget(risk, (days - 1) // calendar.every)
+        later = (calendar.end(self._number) - calendar.effect(self._number) - 1) // calendar.every
+        if self.controller.policy.risk_covers == "season" and self.left_of_season:
+            later = max(later, self.left_of_season - 1)
+            risk *= min((later + 1) / len(self.season), 1)
+        return Budget(risk, later)
 
     @property
     def left_of_season(self) -> int:
@@ -106,7 +121,7 @@ class MPC:
 
     def ensembles(self, belief: Belief) -> tuple[Ensemble, Ensemble | None]:
         """The members to plan on, and any others."""
-        over, p = partial(self.controller.ensemble, risk=self.risk or 0.0), belief.p
+        over, p = partial(self.controller.ensemble, risk=self.budget.risk), belief.p
         if p.shape[1] <= self.draws:
             return over(belief.x, p), None
         x = np.broadcast_to(belief.x, (len(belief.x), p.shape[1]))
