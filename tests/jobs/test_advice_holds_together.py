@@ -70,10 +70,11 @@ def test_a_value_that_would_change_the_decision_is_named_in_words(name, said):
 
 
 def test_a_level_that_is_neither_advised_nor_the_last_resort_changes_no_decision():
-    found = advice(RISING[:7], changes=["policy.limits=C <= 450"])
-    names = {each.name for each in found.grounds.values}
-    assert found.decision["level"] != "closed" and "levels.closed.contact" in names
-    assert not names & {"levels.light.contact", "levels.strong.contact"}
+    changes = ["policy.limits=C <= 700", "levels.closed.contact={lognormal: [0.3, 0.12]}"]
+    found = advice(RISING[:8], changes=changes)
+    assert found.decision["level"] == "strong"
+    assert [each.name for each in found.grounds.values] == ["levels.closed.contact"]
+    assert any("choose closed, though it may not be enough" in text for _, text in findings(found))
 
 
 def test_a_move_at_the_edge_of_the_risk_claims_no_margin():
