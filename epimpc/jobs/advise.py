@@ -186,13 +186,16 @@ def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     if advice.season_limit and not advisor.left_of_season and not advice.trigger:
         message = "the season has ended, so the risk is for the days up to the horizon"
         yield scenario.warning(("policy", "risk_covers"), message)
-    elif advice.season_limit and not advisor.replanning and not advice.exit_code:
+    elif (
+        advice.season_limit
+        and not advisor.replanning
+        and advisor.season.stop > advisor.fresh.horizon.end
+    ):
         message = f"the risk is stated only up to the horizon, {advice.end}"
         if advisor.unavoidable > advisor.budget.risk:
-            message += ". By the season's end, no move that is held has a risk of less than "
+            message += ". With the most protective move held to the season's end, it is "
             message += chance(advisor.unavoidable)
-        if advisor.season.stop > advisor.fresh.horizon.end:
-            yield scenario.warning(("policy", "risk_covers"), message)
+        yield scenario.warning(("policy", "risk_covers"), message)
     is_kept = advice.risk_limit is not None and advice.status != Status.INFEASIBLE
     if (
         is_kept

@@ -10,6 +10,7 @@ from epimpc.control.hinges import Hinge, Hinges, immune_rows
 from epimpc.control.policies.advisor import Advisor
 from epimpc.control.reaction import Reaction, Signal, rungs_between
 from epimpc.estimation.tracker import Tracker
+from epimpc.results.watched import follows_people
 from epimpc.scenario.measure_spec import Ladder, full_name, in_words
 
 _MOST_VALUES = 2
@@ -52,7 +53,10 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
     if not replanning:
         return found
     found.counts_on_replanning, found.signal = True, reaction.signal
-    if left := advisor.left_of_season:
+    # A season's risk has the most protective move held to its end, which no budget would bear.
+    has_budget = not all(follows_people(system, e.value) for e in advisor.controller.costing.hard)
+    is_asked = advisor.controller.policy.risk_covers == "season"
+    if (left := advisor.left_of_season) and (is_asked or not has_budget):
         season = advisor.to_seasons_end(problem, advisor.past)
         found.season_risk = replanning.risk_over(season, left - 1, plan)
         found.season_end = advisor.season.stop

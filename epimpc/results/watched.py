@@ -110,7 +110,7 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
         hint = 'Give the quantity that it is for, as in "watch: H".'
         raise system.scenario.error(capacity.key, 'a capacity needs a "watch"', hint)
     # A limit on the epidemic says what matters, unless the scenario itself does. A budget does not.
-    budgets = [w for w in watched if not _follows_people(system, quantities[w.column])]
+    budgets = [w for w in watched if not follows_people(system, quantities[w.column])]
     watched, guesses = [w for w in watched if w not in budgets], []
     if watch and (not watched or watch.key[0] != "model" or capacity):
         same = [w for w in watched + budgets if ca.is_equal(quantities[w.column], watch.value, 300)]
@@ -146,7 +146,7 @@ def _fullness(system: System, watch: Role, capacity: Role) -> dict[Unlisted, ca.
     return {Unlisted(FULLNESS, group): v for group, v in shapes.by_label(shares).items()}
 
 
-def _follows_people(system: System, value: ca.SX) -> bool:
+def follows_people(system: System, value: ca.SX) -> bool:
     """Whether it depends on a compartment, at once or through other states."""
     laws = system.rate + system.midnight()
     for row, tomorrow in system.from_dawn.items():

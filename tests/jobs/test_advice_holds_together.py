@@ -129,7 +129,7 @@ def test_a_risk_for_the_season_counts_a_wave_beyond_the_horizon():
     assert calm.grounds.season_risk < 0.2 and surge.grounds.season_risk > 0.8
     asked = with_surge(6, "policy.risk_covers=season")
     assert asked.risk_end == asked.end
-    assert any("By the season's end, no move that is held" in each for each in asked.warnings)
+    assert any("move held to the season's end, it is" in each for each in asked.warnings)
 
 
 def test_a_season_that_ends_before_the_horizon_has_its_share_of_the_risk_up_to_the_horizon():
@@ -144,8 +144,9 @@ def test_the_draws_that_are_shown_have_no_more_than_the_stated_risk():
     assert (icu.max(axis=0) > 900).mean() <= found.prospect.breach + 0.002
 
 
-def test_passing_capacity_is_no_likelier_than_breaking_a_limit():
-    found = advice(changes=["policy.limits=[C <= 500, total_cost <= 900]"])
+def test_with_a_budget_passing_capacity_is_no_likelier_than_breaking_a_limit():
+    found = advice(end=date(2022, 8, 1), changes=["policy.limits=[C <= 500, total_cost <= 900]"])
+    assert found.grounds.counts_on_replanning and found.grounds.season_risk is None
     assert all(each.replanned.over <= each.replanned.breach for each in found.options)
 
 
