@@ -49,7 +49,10 @@ class Program:
     def is_large(self) -> bool:
         """Whether it is better run from a tape than compiled."""
         called = (each.name() for f in self.functions.values() for each in f.find_functions(0))
-        size = sum(self.functions[name].n_instructions() for name in ("step", "close", "report"))
+        step, close, report = (self.functions[name].n_instructions() for name in STAGES[1:])
+        # A network is all in the day's end. Its many constants compile quickly, and it then runs
+        # four times as fast.
+        size = step + close // 2 + report
         # With no steps to take, a run is too short to repay much compiling.
         most = _LARGE // 4 if ca.is_equal(self.step, self.x) else _LARGE
         return size > most or any(PRODUCT in name for name in called)
