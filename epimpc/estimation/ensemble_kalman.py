@@ -42,6 +42,7 @@ _NO_SPREAD = 1e-6
 _MOST_UNDONE = 0.95
 """Of the newest arrivals in a stock, the share that a low count may take back."""
 _MANY_MEMBERS = 400
+"""With so many, chance correlations do a projection less harm than ignoring weak ones does."""
 _FAR = 3.0
 """Standard deviations. One report so far off is stray; a second means that the state is lost."""
 
@@ -422,7 +423,5 @@ def filter_for(
     everywhere = np.repeat(priors.draws[:, None], max(len(populations), 1), axis=1)
     if len(populations):
         everywhere[system.slots.rows(("population",))] = np.array(populations)[:, None]
-    return EnsembleKalman(
-        *(tracker, everywhere, transmission, priors, seed),
-        may_warm_up=not scenario.initial and not is_fitted,
-    )
+    may_warm_up = not scenario.initial and not is_fitted
+    return EnsembleKalman(tracker, everywhere, transmission, priors, seed, may_warm_up)

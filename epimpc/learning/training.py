@@ -26,7 +26,7 @@ _STEP = 0.05
 _MINOR = 0.3
 """As a share of an output's mean: errors count as relative above this, and as absolute below."""
 _SHRINKING = 1e-4
-"""The price of the encoder's squared weights. Without it, they learn each run's luck."""
+"""The price of the encoder's squared weights. It is a small guard against overfitting."""
 
 
 class Ensemble(NamedTuple):
