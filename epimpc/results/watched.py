@@ -151,7 +151,7 @@ def follows_people(system: System, value: ca.SX) -> bool:
     laws = system.rate + system.midnight()
     for row, tomorrow in system.from_dawn.items():
         laws[row] += tomorrow
-    rows = set(system.people) or set(range(system.x.numel()))
+    rows = set(system.people) or set(range(system.x.numel())) - {*system.rows.get("total_cost", [])}
     while True:
         reading = np.flatnonzero(ca.which_depends(laws, system.x[sorted(rows)], 1, True))
         if rows >= (rows := rows | set(reading.tolist())):

@@ -9,11 +9,11 @@ import pytest
 import epimpc
 
 
-def advice(learned, outputs, observe="{in_beds: H, came: new_H}"):
+def advice(learned, outputs, observe="{in_beds: H, came: new_H}", more=()):
     days = (f"{date(2021, 1, 2) + timedelta(i)},{a:g},{b:g}" for i, (a, b) in enumerate(outputs))
     Path("reports.csv").write_text("\n".join(["date,in_beds,came", *days]))
     keys = [f"calibration={{data: reports.csv, observe: {observe}}}", "estimation.fresh=100"]
-    return epimpc.advise(learned.scenario, set=keys, save=False)
+    return epimpc.advise(learned.scenario, set=[*keys, *more], save=False)
 
 
 def test_the_advice_follows_the_table(learned):
@@ -24,6 +24,15 @@ def test_the_advice_follows_the_table(learned):
     assert not any("training runs" in warning for warning in found.warnings)
     flooded = advice(learned, early * 200)
     assert any("reports of beds are far above" in warning for warning in flooded.warnings)
+
+
+def test_a_budget_is_known_for_one_though_a_network_has_no_compartments(learned):
+    def season(limits):
+        more = ["days=200", f"policy.limits={limits}"]
+        return advice(learned, learned.held_out[0].outputs[:7], more=more).summary["risk"]
+
+    assert season("H <= 2000")["season"] == 0
+    assert season("[H <= 2000, total_cost <= 200]")["season"] is None
 
 
 def test_a_table_without_a_series_that_it_reads_is_refused(learned):
