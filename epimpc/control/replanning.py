@@ -19,13 +19,17 @@ from epimpc.control.reaction import Reaction, Reactions, Sight, rungs_between
 from epimpc.control.risk import risk_of
 from epimpc.control.solvers.solution import Solution, Status, sample_moves
 
-_TRIVIAL, _STEPS = 0.02, 3
+_TRIVIAL, _STEPS = 0.01, 3
 """A switch must save this share of the cost up to the horizon, times the square of the levels that
 it moves by. A leap gains little over two steps, and hides what each level does from the filter.
 A longer ladder counts as one of so many steps.
 """
-_PRICE = 0.04
-"""Likewise a move that loses all its allowance, and one that loses less in proportion."""
+_PRICE = 0.25
+"""What a move must save to take the whole risk, as a share of `Replanning.stakes`.
+
+One price at all decisions spends the risk where it saves most. If it were a share of the cost still
+to come, risk would be taken for next to nothing whenever little is needed.
+"""
 _HALVINGS, _MOST_EASED = 8, 6
 _USE, _COARSE = 1 / 10, 8
 """A choice among so few levels cannot go to the edge, and loses about this part of what it may.
@@ -68,11 +72,28 @@ class Replanning:
         self._known: dict[tuple[Problem, bytes], float] = {}
 
     @cached_property
-    def fallback(self) -> Floats:
-        """The move that, if held, keeps the limits best."""
+    def _held(self) -> tuple[Floats, Floats, Floats]:
+        """Moves of all kinds, the plans that hold them, and where those end."""
         problem, moves = self.problem, sample_moves(self.problem)
         plans = problem.allowed.repaired(np.repeat(moves[:, None], problem.moves, axis=1))
-        end = problem.advance(problem.root, 0, plans)[0]
+        return moves, plans, problem.advance(problem.root, 0, plans)[0]
+
+    @cached_property
+    def stakes(self) -> float:
+        """How much more a middling move costs than the cheapest, if each is held.
+
+        The fallback bounds it, since no safety is to be had for more.
+        """
+        moves, _, end = self._held
+        costs = np.nan_to_num(end[COST].mean(axis=0), nan=np.inf)
+        safest = costs[(moves == self.fallback).all(axis=1)].min()
+        stakes = float(min(np.median(costs), safest)) - float(costs.min())
+        return stakes if np.isfinite(stakes) else 0.0
+
+    @cached_property
+    def fallback(self) -> Floats:
+        """The move that, if held, keeps the limits best."""
+        problem, (moves, plans, end) = self.problem, self._held
         x, p = problem.ensemble.x[:, :1], problem.ensemble.p[:, :1]
         daily = self._sight.run(x, p, problem.segments(None, plans), problem.steps).reports
         excess, breach = daily[:, 0].mean(axis=0), np.log1p(end[BREACH].clip(0, 1e9)).mean(axis=0)
@@ -168,8 +189,9 @@ class Replanning:
             longest = np.maximum(layout.highest[: layout.ladders], _STEPS)
             steps = abs(np.subtract(first, now)) * _STEPS / longest
             toll = _TRIVIAL * max(float(steps.max()), 1) ** 2
-        used = np.clip((self.lost(option.plan) - self.least) / max(self.allowance, 1e-9), 0, 1)
-        return option.breach * (1 + toll), option.cost + (toll + _PRICE * used) * abs(option.cost)
+        taken = np.clip((self.lost(option.plan) - self.least) / max(self.budget.risk, 1e-9), 0, 1)
+        price = _PRICE * taken * self.stakes
+        return option.breach * (1 + toll), option.cost + toll * abs(option.cost) + price
 
     def judged(self, plan: Floats) -> Solution:
         """With its risk beyond what is allowed, and its mean cost as later decisions react.

@@ -64,8 +64,10 @@ def test_no_option_within_the_risk_is_much_cheaper_than_the_advice(growth):
     risks = {k: advisor.replanning.risk(each.plan) for k, each in advisor.by_level.items()}
     assert risks[advisor.moves[0].levels] <= 0.05 + 1e-9
     within = [advisor.by_level[levels].cost for levels, risk in risks.items() if risk <= 0.05]
-    # A risk must save up to 4 %, and a switch 2 % more.
-    assert advisor.best.cost <= 1.06 * min(within)
+    # The whole risk must save a quarter of the 40 that `mild` costs if held, and a leap 4 %.
+    assert advisor.replanning.stakes == approx(40)
+    price = 10 * max(risk for risk in risks.values() if risk <= 0.05) / 0.05
+    assert advisor.best.cost <= 1.04 * min(within) + price
 
 
 @pytest.mark.parametrize("growth", [0.03, 0.05, 0.07])
@@ -131,11 +133,13 @@ def test_a_switch_must_be_worth_it():
         assert (last.level, last.cost) == (level, approx(min(200 + price, 400), rel=0.01))
 
 
-@pytest.mark.parametrize(("saving", "level"), [(0.3, 0), (0.5, 1)])
+@pytest.mark.parametrize(("saving", "level"), [(0.9, 0), (1.3, 1)])
 def test_added_risk_must_be_worth_it(saving, level):
-    # The second level loses half of its allowance, for which it must save 2 %, and 2 % to switch.
-    levels = {"a": {"cut": 0.3, "cost": 10}, "b": {"cut": 0, "cost": 10 - saving}}
-    advisor = advised(0.06, levels=levels, horizon=20, minimize="cost * (t <= 10)")
+    # The second level takes 0.455 of the risk. For that it must save 0.455 / 4 of the 9 a day that
+    # it costs beyond the third, and 0.1 to switch.
+    levels = {"a": {"cut": 0.4, "cost": 10}, "b": {"cut": 0.1, "cost": 10 - saving}}
+    levels["c"] = {"cut": 0, "cost": 0}
+    advisor = advised(0.16, levels=levels, horizon=20, minimize="cost * (t <= 10)")
     assert 0.02 < advisor.replanning.risk(advisor.by_level[1,].plan) < 0.05
     assert advisor.by_level[1,].cost < 0.98 * advisor.by_level[0,].cost
     assert advisor.moves[0].level == level
