@@ -11,26 +11,22 @@ Arrays end in the axes location and member.
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Self
 
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
-from epimpc.engine.batch import Segments, Trace
-from epimpc.estimation.estimator import WalkingBelief
+from epimpc.estimation.filter import LONGEST_STEP, Filter
 from epimpc.estimation.priors import Priors, levels_alike, unless_chance
-from epimpc.estimation.report_model import ReportModel
 from epimpc.estimation.tracker import Inflow, Tracker
 from epimpc.estimation.transmission import Seasons, Transmission, Unrest
 from epimpc.model.drift import WEEKS
 from epimpc.model.timeline import Timeline
-from epimpc.observation.reports import Report, Reports
+from epimpc.observation.reports import Report
 from epimpc.scenario.estimation_spec import Estimation
 from epimpc.wording import count
 
-_LONGEST_STEP, _SMOOTHED_DAYS = 7, 21
 _WARM_UP_WEEKS, _UNDER_WAY = 5, 5
 _FIRST_SPREAD = 0.3
 """Of the logarithm of the number infected at the start."""
@@ -47,13 +43,7 @@ _FAR = 3.0
 """Standard deviations. One report so far off is stray; a second means that the state is lost."""
 
 
-@dataclass(frozen=True)
-class FilteredBelief(WalkingBelief):
-    filter: "EnsembleKalman"
-    """On that day."""
-
-
-class EnsembleKalman:
+class EnsembleKalman(Filter):
     def __init__(
         self,
         tracker: Tracker,
@@ -63,21 +53,11 @@ class EnsembleKalman:
         seed: Sequence[int],
         may_warm_up: bool = False,
     ) -> None:
-        """`p` is row, location, member. If it `may_warm_up`, an epidemic that is under way at the
-        first report starts with its compartments in balance.
+        """If it `may_warm_up`, an epidemic that is under way at the first report starts with its
+        compartments in balance.
         """
-        self.tracker, self.transmission, self._priors = tracker, transmission, priors
-        self._system, self._seed, self._may_warm_up = tracker.system, list(seed), may_warm_up
-        self.p, self._shape = p.copy(), p.shape[1:]
-        self.models = [ReportModel(each, self._shape[0]) for each in tracker.series]
-        people = self._system.plain.slots.rows(("population",))
-        self._few = 1e-9 * (p[people[0], :, :1] if people else 1)
-        """So few people that the scale of the update may turn linear below them."""
-        scales = [model.scale for model in self.models]
-        scales += [np.min(self._few) * 100] * (len(tracker.quantities) - len(scales) - 1) + [1e-3]
-        self._scales = np.array(scales)[:, None, None]
-        # A report that is overdue still needs all the days that it counts.
-        self._lag = _SMOOTHED_DAYS + max(0, *(each.reach - 7 for each in tracker.series))
+        super().__init__(tracker, p, transmission, seed)
+        self._priors, self._may_warm_up = priors, may_warm_up
         self._scores = np.repeat(priors.first[:, None], self._shape[0], axis=1)
         self._seasons = Seasons()
         self.unrest = Unrest(len(self.models), self._shape[0], not transmission.reacts)
@@ -90,68 +70,22 @@ class EnsembleKalman:
         self._reported = np.full(self._shape[0], -np.inf)
         self._side = np.zeros((len(self.models), self._shape[0]))
         self._is_new = np.ones_like(self._side, dtype=bool)
-        self.day, self._assimilated = -1, -np.inf
-        self.settled: list[Floats] | None = None
-        """Make it a list to keep the days that leave the recent past."""
-        self.restarts: list[tuple[int, int, str]] = []
-        """Each day, location and series at which the state was lost, and found again."""
-
-    @property
-    def members(self) -> tuple[Floats, Floats]:
-        """`x` and `p`, a column per member, location after location."""
-        return self.x.reshape(len(self.x), -1), self.p.reshape(len(self.p), -1)
-
-    @property
-    def history(self) -> Floats:
-        """Day, tracked quantity, location, member: the days that are kept, up to today."""
-        return np.sinh([*(self.settled or ()), *self._past]) * self._scales
-
-    def update(self, reports: Reports) -> FilteredBelief:
-        """The belief is the same however the reports were split into updates."""
-        values = [each for each in reports.values if each.known > self._assimilated]
-        if self.day < 0:
-            self._start(reports.measures, values)
-        last = values[-1].known - reports.unsettled if values else self.day
-        self._follow(reports.measures, [each for each in values if each.known <= last])
-        # This filter waits at the last settled report, and a copy goes on to the day.
-        now = self.copy()
-        now._follow(reports.measures, [each for each in values if each.known > last])
-        now.advance(reports.measures, reports.day)
-        x, p = now.members
-        return FilteredBelief(now.day, x, self._system.with_path(p, now.day, now._path()), p, now)
 
     def copy(self, times: int = 1) -> Self:
-        """One to go on with apart from this, with each member so many times."""
-        other = copy.copy(self)
-        for name in ("x", "p", "_parts", "_scores", "_past"):
-            setattr(other, name, np.tile(getattr(self, name), times))
-        for name in ("models", "_reported", "_side", "_is_new", "restarts", "unrest"):
+        other = super().copy(times)
+        other._parts, other._scores = np.tile(self._parts, times), np.tile(self._scores, times)
+        for name in ("_reported", "_side", "_is_new", "unrest"):
             setattr(other, name, copy.deepcopy(getattr(self, name)))
-        other.settled = None if self.settled is None or times > 1 else list(self.settled)
-        other._shape, other._seasons = other.p.shape[1:], self._seasons.frozen()
+        other._seasons = self._seasons.frozen()
         return other
-
-    def advance(self, measures: Timeline, day: int) -> None:
-        """Go on to the start of `day`, with no reports."""
-        while self.day < day:
-            self._step(measures, min(day - self.day, _LONGEST_STEP))
-
-    def expected(self, row: int, day: int, span: int) -> Floats:
-        """A series' report of the `span` days up to a recent `day`, on an ordinary weekday."""
-        model, stop = self.models[row], len(self._past) - self.day + day
-        first = max(stop - span - len(model.series.spread) + 1, 0)
-        return (
-            model.series.delayed(np.sinh(self._past[first:stop, row]))[-span:].sum(axis=0)
-            * model.scale
-        )
 
     def _start(self, measures: Timeline, reports: Sequence[Report]) -> None:
         system, self.day = self._system, 0
         self._random = np.random.default_rng([*self._seed, *b"start"])
         self.x = self._shaped(system.start(self.p.reshape(len(self.p), -1), measures.inputs[:, :1]))
         self._scale_cases(np.exp(_FIRST_SPREAD * self._normal()), system.infected)
-        self._parts = np.stack([np.log1p(self.x[system.drift_row]), np.zeros(self._shape)])
-        self._past: Floats = np.empty((0, len(self._scales), *self._shape))
+        self._parts: Floats = np.stack([np.log1p(self.x[system.drift_row]), np.zeros(self._shape)])
+        self._past = np.empty((0, len(self._scales), *self._shape))
         first = [each.value for each in reports if each.known == reports[0].known]
         if self._may_warm_up and system.drifts and max(first, default=0) >= _UNDER_WAY:
             log_r, others = self._measured(measures)[1], self.x[self.tracker.others]
@@ -201,7 +135,7 @@ class EnsembleKalman:
         self._scores = self._priors.drifted(self._scores, days, self._normal(len(self._scores)))
         self.p[self._priors.rows] = self._priors.values(self._scores)
         pull: Floats | float = 0.0
-        seen = self._reported > self.day - 4 * _LONGEST_STEP
+        seen = self._reported > self.day - 4 * LONGEST_STEP
         if self.transmission.reacts:
             season = (self._seasons.on(self.day), self._seasons.on(self.day + days))
             pull = self.transmission.pull(log_r + self._parts[0], days, season, seen)
@@ -218,14 +152,6 @@ class EnsembleKalman:
         if not np.isfinite(self.x).all():
             self._replace_lost()
 
-    def _record(self, days: Floats) -> Floats:
-        """Add them to the recent past, and give the days that then leave it."""
-        past = np.concatenate([self._past, days])
-        leaving, self._past = past[: -self._lag], past[-self._lag :]
-        if self.settled is not None:
-            self.settled += list(leaving.copy())
-        return leaving
-
     def _measured(self, measures: Timeline) -> tuple[Floats, Floats]:
         """The turnover of each compartment, and log R without the multiplier."""
         u = measures.between(self.day, self.day)
@@ -240,17 +166,13 @@ class EnsembleKalman:
         """Run the days of `inputs` as the log multiplier goes from `first` to `last`."""
         system, days = self._system, inputs.shape[1] - 1
         self.x[system.drift_row] = np.expm1(first)
-        x, p = self.members
-        p = system.with_path(p, self.day, ((last - first) * 7 / max(days, 1)).reshape(1, -1))
-        run = self.tracker.kernel.run(
-            x, p, Segments.of_days(inputs, self.day), self.tracker.steps, Trace.DAILY
-        )
-        self.x = self._shaped(run.end)
+        weekly = ((last - first) * 7 / max(days, 1)).reshape(1, -1)
+        past = self._run(system.with_path(self.members[1], self.day, weekly), inputs)
         self.x[system.counts] = self.x[system.counts].clip(0)
-        return np.arcsinh(run.reports.reshape(days + 1, -1, *self._shape) / self._scales)
+        return past
 
     def _path(self) -> Floats:
-        """The change in the log multiplier in each coming week, under given measures."""
+        """Under given measures."""
         self._random = np.random.default_rng([*self._seed, self.day, *b"path"])
         parts, transmission = [self._parts], self.transmission.projected()
         for _ in range(WEEKS):
@@ -399,9 +321,6 @@ class EnsembleKalman:
         if locations == 1:
             return values[..., None, :]
         return values[..., (np.arange(members) + np.arange(locations)[:, None]) % members]
-
-    def _shaped(self, array: Floats) -> Floats:
-        return array.reshape(len(array), *self._shape)
 
 
 def filter_for(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.estimation.ensemble_kalman import EnsembleKalman
+from epimpc.estimation.filter import Filter
 from epimpc.estimation.scores import SHARES
 from epimpc.estimation.transmission import Transmission
 from epimpc.model.timeline import Timeline
@@ -27,9 +27,7 @@ class Target:
     span: int
 
 
-def looked_ahead(
-    now: EnsembleKalman, measures: Timeline, day: int, transmission: Transmission
-) -> EnsembleKalman:
+def looked_ahead(now: Filter, measures: Timeline, day: int, transmission: Transmission) -> Filter:
     """A copy that has gone on to `day`, and has kept each day on the way."""
     ahead = now.copy(-(-_FEWEST_MEMBERS // now.x.shape[-1]))
     ahead.transmission, ahead.settled = transmission, []
@@ -38,8 +36,8 @@ def looked_ahead(
 
 
 def forecast_of(
-    now: EnsembleKalman, targets: Sequence[Target], measures: Timeline, transmission: Transmission
-) -> tuple[Floats, EnsembleKalman]:
+    now: Filter, targets: Sequence[Target], measures: Timeline, transmission: Transmission
+) -> tuple[Floats, Filter]:
     """By target and level, the quantiles of the reports themselves, and so with their noise.
 
     With them, the filter that has gone on to them.

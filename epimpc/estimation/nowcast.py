@@ -10,8 +10,8 @@ from epimpc.arrays import Floats
 from epimpc.calibration.fitting import Calibration
 from epimpc.calibration.posterior import Posterior
 from epimpc.data.series import Series
-from epimpc.estimation.ensemble_kalman import EnsembleKalman
 from epimpc.estimation.estimator import WalkingBelief
+from epimpc.estimation.filter import Filter
 from epimpc.model.compliance import with_compliance
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.system import System
@@ -50,7 +50,7 @@ def lived(system: System, days: int) -> Timeline:
 
 
 def doubts_of(
-    now: EnsembleKalman, known: Sequence[Sequence[Observed]], places: Sequence[str], is_fitted: bool
+    now: Filter, known: Sequence[Sequence[Observed]], places: Sequence[str], is_fitted: bool
 ) -> list[str]:
     """Reasons not to rely on the filter's estimate of today."""
     system, date_of, doubts = now.tracker.system, now.tracker.system.scenario.date_of, []
@@ -92,9 +92,7 @@ def _in(place: str) -> str:
     return f" in {place}" if place else ""
 
 
-def _misses(
-    now: EnsembleKalman, at: int, observed: Sequence[Observed]
-) -> Iterator[tuple[str, str]]:
+def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tuple[str, str]]:
     for row, (each, model) in enumerate(zip(observed, now.models, strict=False)):
         is_recent = each.model_days - each.spans >= now.day - 18
         is_left_out = lapses(each) | ~np.array([model.can_be(x) for x in each.values.tolist()])

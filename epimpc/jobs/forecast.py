@@ -14,7 +14,7 @@ from epimpc.calibration.stage import stages_of
 from epimpc.control.policies.schedule import FixedSchedule
 from epimpc.data.hub_tasks import read_hub
 from epimpc.errors import InputError, Place
-from epimpc.estimation.ensemble_kalman import EnsembleKalman, FilteredBelief
+from epimpc.estimation.filter import Filter, FilteredBelief
 from epimpc.estimation.forecast import STALE_DAYS, forecast_of
 from epimpc.estimation.nowcast import doubts_of, lived
 from epimpc.estimation.scores import SHARES
@@ -180,7 +180,7 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
 
 
 def _risks(
-    table: Surveillance, on: EnsembleKalman, days: tuple[int, int], watch: Role, has_capacity: bool
+    table: Surveillance, on: Filter, days: tuple[int, int], watch: Role, has_capacity: bool
 ) -> list[CapacityRisk]:
     scenario, found, (today, horizon) = table.scenario, [], days
     coming = on.history[today - on.day - 1 :, len(on.models) : -1][: max(horizon - today, 0) + 1]

@@ -20,8 +20,8 @@ from epimpc.calibration.stage import stages_of
 from epimpc.control.loop import Outcome, closed_loop
 from epimpc.control.policy import Decision, Policy
 from epimpc.errors import InputError, Place
-from epimpc.estimation.ensemble_kalman import FilteredBelief
 from epimpc.estimation.estimator import Belief, Estimator
+from epimpc.estimation.filter import FilteredBelief
 from epimpc.estimation.forecast import STALE_DAYS, Target, forecast_of
 from epimpc.estimation.nowcast import Nowcast, doubts_of
 from epimpc.estimation.report_model import as_filtered

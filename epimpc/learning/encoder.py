@@ -11,10 +11,9 @@ import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.engine.batch import Segments, Trace
 from epimpc.errors import quote
-from epimpc.estimation.ensemble_kalman import EnsembleKalman, filter_for
-from epimpc.estimation.priors import Priors
+from epimpc.estimation.ensemble_kalman import filter_for
+from epimpc.estimation.filter import Filter
 from epimpc.estimation.tracker import Tracker
 from epimpc.estimation.transmission import Transmission
 from epimpc.learning.extent import OVERDUE
@@ -30,7 +29,7 @@ from epimpc.wording import count
 
 def estimator_for(
     tracker: Tracker, p: Floats, seed: Sequence[int], *more: Any, **named: Any
-) -> EnsembleKalman:
+) -> Filter:
     """As `filter_for`, for a model of either kind."""
     if tracker.system.network is None:
         return filter_for(tracker, p, seed, *more, **named)
@@ -40,12 +39,10 @@ def estimator_for(
     return Encoder(tracker, tracker.system.network, p, seed)
 
 
-class Encoder(EnsembleKalman):
-    """It keeps the filter's record of the past, which forecasts and advice read."""
-
+class Encoder(Filter):
     def __init__(self, tracker: Tracker, network: Network, p: Floats, seed: Sequence[int]) -> None:
         steady = Transmission(fast=0.0, slow=0.0, adapts=False).projected()
-        super().__init__(tracker, p[:, None], steady, Priors(p, [], 0.0), seed)
+        super().__init__(tracker, p[:, None], steady, seed)
         system, self._network = tracker.system, network
         members = [each.model_dump() for each in network.weights.members]
         self._ensemble = Ensemble(*(np.array([m[n] for m in members]) for n in Ensemble._fields))
@@ -81,14 +78,13 @@ class Encoder(EnsembleKalman):
         raise system.scenario.error(key, message, hint)
 
     def _start(self, measures: Timeline, reports: Sequence[Report]) -> None:
-        self.day, self._random = 0, np.random.default_rng([*self._seed, *b"errors"])
-        self._parts = np.zeros((2, *self._shape))
+        self.day, random = 0, np.random.default_rng([*self._seed, *b"errors"])
         self.x = self._shaped(self._system.start(self.p[:, 0], measures.inputs[:, :1]))
         # Each forecast's errors are used as equally often as can be.
-        order = self._random.permutation(len(self.errors))
+        order = random.permutation(len(self.errors))
         self._own = self.errors[np.resize(order, self._shape[1])].transpose(1, 2, 0)
         self._network.set_outputs(self.members[0], self._own)
-        self._past = self._run(measures.inputs[:, :1])
+        self._past = self._run(self.members[1], measures.inputs[:, :1])
 
     def _follow(self, measures: Timeline, reports: Sequence[Report]) -> None:
         if not reports:
@@ -121,17 +117,11 @@ class Encoder(EnsembleKalman):
             self.x[network.hidden, 0], self.x[network.lead] = states[:, :, i, None], 0
             self.day = day
             network.set_outputs(self.members[0], self._own, seen[day])
-            self._record(self._run(measures.between(day, day)))
+            self._record(self._run(self.members[1], measures.between(day, day)))
 
     def _step(self, measures: Timeline, days: int) -> None:
-        self._record(self._run(measures.between(self.day, self.day + days))[1:])
+        self._record(self._run(self.members[1], measures.between(self.day, self.day + days))[1:])
         self.day += days
-
-    def _run(self, inputs: Floats) -> Floats:
-        x, p = self.members
-        run = self.tracker.kernel.run(x, p, Segments.of_days(inputs, self.day), 1, Trace.DAILY)
-        self.x = self._shaped(run.end)
-        return np.arcsinh(run.reports.reshape(len(run.reports), -1, *self._shape) / self._scales)
 
     def _path(self) -> Floats:
         return np.zeros((WEEKS, self._shape[1]))
