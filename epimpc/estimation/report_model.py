@@ -161,11 +161,11 @@ class ReportModel:
         sums = self._weekdays[:, at, day % 7] * math.exp(-7 / _MEMORY_DAYS)
         self._weekdays[:, at, day % 7] = sums + weight * ratio ** np.arange(3)[:, None]
 
-    def sample(self, mean: Floats, random: np.random.Generator) -> Floats:
-        """Reports about these means, by location and member."""
+    def sample(self, mean: Floats, random: np.random.Generator, doubt: Floats) -> Floats:
+        """Reports about these means, by location and member. `doubt` adds relative noise."""
         shares = (random.permutation(mean.shape[1]) + 0.5) / mean.shape[1]
         chosen = (shares[:, None] > self.weights.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
-        return self._noise(self._relative[chosen]).sample(mean, random)
+        return self._noise(self._relative[chosen], doubt).sample(mean, random)
 
     def _noise(self, relative: Floats | float, doubt: Floats | float = 0.0) -> Noise:
         return replace(self.series.noise, dispersion=1 / (relative**2 + doubt**2 + 1e-9))

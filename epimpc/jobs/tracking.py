@@ -196,9 +196,10 @@ def targets_of_forecast(
 ) -> list[Target]:
     """The reports so many days after the last of each series, unless that is long past."""
     return [
-        Target(location, row, (today if from_today else int(each.days[-1])) + days, each.next_span)
+        Target(location, row, start + days, each.next_span, each.total_so_far)
         for location, place in enumerate(table.known_on(today))
         for row, each in enumerate(place)
+        for start in [today if from_today else int(each.days[-1])]
         for days in ahead
         if today - each.days[-1] <= STALE_DAYS + table.rhythm
     ]

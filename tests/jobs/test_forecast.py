@@ -303,3 +303,30 @@ def test_a_report_that_is_off_by_chance_makes_no_rise_or_fall(newest):
 def test_weekly_counts_that_grow_are_not_taken_for_a_running_total():
     result = forecast_of([48, 32, 55, 60, 78, 90, 105, 143], 7)
     assert not [each for each in result.warnings if "cumulative" in each]
+
+
+@pytest.mark.parametrize("every", [1, 7])
+@pytest.mark.parametrize("series", ["x", "total_x", "2 * x"])
+def test_a_running_total_goes_on_from_its_newest_report(series, every):
+    # The reports run ahead of the model's count, which must not bring them down again.
+    daily = 200 if "2" in series else 100
+    totals = np.cumsum([0, *counts(daily, 140)])[::every] + 150
+    [row] = forecast_of(totals.tolist(), every, series, model=STEADY).summary["forecasts"]
+    assert totals[-1] < row["p05"] < totals[-1] + 7 * daily < row["p95"] < totals[-1] + 21 * daily
+
+
+@pytest.mark.parametrize(
+    ("series", "is_total"),
+    [("D", True), ("total_W + total_P", True), ("H", False), ("R", False), ("new_D", False)],
+)
+def test_only_what_no_state_can_lower_is_a_running_total(series, is_total):
+    rising = np.cumsum(counts(3, 40)) + 5
+    [own] = forecast_of(rising.tolist(), 1, series, ahead=(1,), data={"cumulative": []}).series
+    assert (own.point(0.01)[-1] >= rising[-1]) == is_total
+
+
+def test_a_total_whose_reports_go_up_and_down_is_not_held_to_the_newest():
+    noisy = np.arange(60) * 100.0 * np.random.default_rng(0).lognormal(0, 0.1, 60)
+    noisy[-1] = 7500
+    [own] = forecast_of(noisy.round().tolist(), 1, "x", model=STEADY).series
+    assert own.point(0.5)[-1] == pytest.approx(6600, rel=0.05)

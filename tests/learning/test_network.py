@@ -128,6 +128,9 @@ def test_a_running_total_never_falls_nor_starts_below_its_last_report(hamlet, ed
     keys = {"table": edited(so_far), "set": "plant.observe.admitted=R", "family": "network"}
     found = epimpc.learn(hamlet / "hamlet.yaml", save=False, **keys)
     assert [e.never_falls for e in found.scenario.model.learned.contents.outputs] == [False, True]
+    system = DriftingSystem(System(found.scenario))
+    tracker = Tracker(system, plant_series(system), system.slots.nominal)
+    assert tracker.is_total.tolist() == [False, True]
     scored = found.forecasts["network"]
     lowest = scored.quantiles[0, :, :, 1]
     assert (np.diff(lowest) >= 0).all() and (lowest[:, 0] >= scored.truth[:, 0, 1]).all()
