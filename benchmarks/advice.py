@@ -1,12 +1,13 @@
 """Advice in worlds that its model did not make, beside triggers that were tuned on that model.
 
-python benchmarks/advice.py [TOWN|triggers|weekly|risks]... [--worlds N] [--jobs N]
+python benchmarks/advice.py [TOWN|triggers|weekly|weekly_restless|risks]... [--worlds N] [--jobs N]
 
 A town's name steers it by advice; the `restless` have five times as many worlds. `triggers` steers
 all of them by the rule, and the hard ones also by staying closed. `weekly` runs `epimpc.advise` on
-a growing table of the first, as a health office would, and scores its intervals and risks. `risks`
-asks for several risks over the season in `icu_worlds`. A row gives the worlds over the cap, the
-mean cost, the median peak and the switches. Nothing was tuned on these seeds.
+a growing table of the first, as a health office would, and scores its intervals and risks;
+`weekly_restless` does so in the restless towns. `risks` asks for several risks over the season in
+`icu_worlds`. A row gives the worlds over the cap, the mean cost, the median peak and the switches.
+Nothing was tuned on these seeds.
 """
 
 import argparse
@@ -70,10 +71,10 @@ def triggers(worlds: int, jobs: int) -> None:
         steered(town, worlds, jobs, "always closed", ["policy.triggers=[{level: closed}]"])
 
 
-def weekly(worlds: int, jobs: int) -> None:
+def weekly(kind: type[Town | RestlessTown], worlds: int, jobs: int) -> None:
     held, stated, broken, warned, changed, chances = {14: [], 28: []}, [], [], [], [], []
     for seed in range(1, worlds + 1):
-        town, level, rows, made = Town(seed), "open", [], {}
+        town, level, rows, made = kind(seed), "open", [], {}
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "office.yaml").write_text(OFFICE)
             for day in range(203):
@@ -101,10 +102,14 @@ def weekly(worlds: int, jobs: int) -> None:
     print(f"{len(stated)} decisions. 90 % intervals held {at_14:.0%} at 14 days, {at_28:.0%} at 28")
     print(f"Mean stated risk {np.mean(stated):.1%}; a breach followed {np.mean(broken):.1%}")
     print(f"Warned {np.mean(warned):.0%}; the announced next move changed {np.mean(changed):.0%}")
-    said, came = np.transpose(chances)
-    for part in np.unique(parts := np.digitize(said, (0.1, 0.35, 0.65))):
+    reliability("breaches", np.array(stated), np.array(broken), (0.02, 0.05, 0.5))
+    reliability("next levels", *np.transpose(chances), (0.1, 0.35, 0.65))
+
+
+def reliability(what: str, said: np.ndarray, came: np.ndarray, edges: Sequence[float]) -> None:
+    for part in np.unique(parts := np.digitize(said, edges, right=True)):
         own = parts == part
-        print(f"{own.sum()} next levels put at {said[own].mean():.0%} came {came[own].mean():.0%}")
+        print(f"{own.sum()} {what} put at {said[own].mean():.1%} came {came[own].mean():.1%}")
 
 
 def risks(worlds: int, jobs: int) -> None:
@@ -115,7 +120,8 @@ def risks(worlds: int, jobs: int) -> None:
 
 if __name__ == "__main__":
     parts = {town: partial(steered, town) for town in TOWNS}
-    parts |= {"triggers": triggers, "weekly": weekly, "risks": risks}
+    parts |= {"triggers": triggers, "weekly": partial(weekly, Town), "risks": risks}
+    parts["weekly_restless"] = partial(weekly, RestlessTown)
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--worlds", type=int, default=40)

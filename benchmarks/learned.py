@@ -2,20 +2,37 @@
 
 python benchmarks/learned.py [WORLDS]
 
-The runs are kept in outputs/learned_town, so only the first time pays for them.
+Errors are given on the 16 runs that `learn` holds out, and on 96 further ones, since so few give
+them only roughly. The runs are kept in outputs/learned_town, so only the first time pays for them.
 """
 
 import sys
 import time
+from pathlib import Path
 from statistics import median
 
+import numpy as np
 from timing import machine
 
 import epimpc
 from epimpc.control.policies.mpc import MPC
+from epimpc.jobs.learning_runs import runs_of
+from epimpc.learning.scores import Forecasts, forecasts_of, persistence
 
-FOLDER, DAYS = "outputs/learned_town", (28, 56)
-SCORE = "{model}, {days_ahead} days: RMSE {rmse:.1f}, MAE {mae:.1f}, held {held_90:.2f}"
+TOWN, FOLDER, DAYS = "covasim_town", Path("outputs/learned_town"), (28, 56)
+USED, FURTHER, FIRST_DAY, OCCUPANCY = 64, 96, 21, 0
+SCORE = "RMSE {rmse:.1f} ± {error:.1f}, MAE {mae:.1f}, held {held_90:.2f}"
+
+
+def show(name: str, forecasts: Forecasts) -> None:
+    """With the standard error of the RMSE, from a bootstrap of whole runs."""
+    runs = np.array(forecasts.origins)[:, 0]
+    squares = (forecasts.quantiles[1] - forecasts.truth)[..., OCCUPANCY] ** 2
+    for days in DAYS:
+        by_run = [np.nanmean(squares[runs == run, days]) for run in np.unique(runs)]
+        error = np.sqrt(np.random.default_rng(0).choice(by_run, (2000, len(by_run))).mean(1)).std()
+        score = SCORE.format(error=error, **forecasts.score(OCCUPANCY, days))
+        print(f"{name}, {len(by_run)} runs, {days} days: {score}", flush=True)
 
 
 def timed_decisions() -> list[float]:
@@ -40,12 +57,15 @@ def control(scenario: object, worlds: int) -> str:
 
 def main(worlds: int = 40) -> None:
     print(machine())
+    further = runs_of(epimpc.load(TOWN), USED + FURTHER, FOLDER, 1, None)[0][USED:]
     start = time.process_time()
-    learning = epimpc.learn("covasim_town", FOLDER)
+    learning = epimpc.learn(TOWN, FOLDER)
     print(f"Training and scoring both families: {time.process_time() - start:.0f} s of CPU time")
-    for row in learning.scores:
-        if row["series"] == "occupancy" and row["days_ahead"] in DAYS:
-            print(SCORE.format(**row), flush=True)
+    for name, forecasts in learning.forecasts.items():
+        show(name, forecasts)
+    for family, scenario in learning.scenarios.items():
+        show(family, forecasts_of(scenario, further, FIRST_DAY))
+    show("persistence", persistence(further, FIRST_DAY))
     times = timed_decisions()
     for family, scenario in learning.scenarios.items():
         times.clear()

@@ -40,6 +40,11 @@ class RestlessTown:
     def after(self, day: int | np.ndarray, shape: float, mean: float, count: int) -> np.ndarray:
         return day + self.luck.gamma(shape, mean / shape, count).round().clip(1, 150).astype(int)
 
+    def live(self, level: str) -> tuple[float, float]:
+        """A day: the occupancy at its end, and its admissions."""
+        occupancy, admissions = (float(each[0]) for each in self.step(1, level).values())
+        return occupancy, admissions
+
     def step(self, days: int, level: str) -> dict[str, np.ndarray]:
         first = self.day
         for self.day in range(first, first + days):
