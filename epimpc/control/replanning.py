@@ -66,7 +66,7 @@ class Replanning:
         self.problem, self.fresh, self.budget = problem, fresh, budget
         self.covered = covered or fresh
         self.kept: Solution | None = None
-        """A plan that is a little cheaper than the one chosen, but not worth its switch or risk."""
+        """A plan that is cheaper than the one chosen, but not worth its switch or risk."""
         self._use = _USE if not problem.controls and problem.layout.combinations <= _COARSE else 1
         self._reactions: dict[tuple[Problem, float], Reactions] = {}
         self._known: dict[tuple[Problem, bytes], float] = {}
