@@ -110,6 +110,10 @@ class EnsembleKalman(Filter):
             for row, day, span in sorted(together, key=lambda k: not self._inflows[k[0]]):
                 same = together[row, day, span]
                 model = self.models[row]
+                # Events that were not reported on their day come later. A stock was just not seen.
+                if self.tracker.is_stock[row] and not (same := list(filter(model.is_sound, same))):
+                    continue
+                model.note_days_off(same)
                 if (sound := list(filter(model.is_sound, same))) and self._keeps(row, day, span):
                     self._assimilate(row, day, span, sound)
                 if span == 1:

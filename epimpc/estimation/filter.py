@@ -125,7 +125,10 @@ class Filter(ABC):
         days, steps = Segments.of_days(inputs, self.day), self.tracker.steps
         run = self.tracker.kernel.run(self.members[0], p, days, steps, Trace.DAILY)
         self.x = self._shaped(run.end)
-        return np.arcsinh(run.reports.reshape(len(run.reports), -1, *self._shape) / self._scales)
+        daily = run.reports.reshape(len(run.reports), -1, *self._shape)
+        for row in (row for row, each in enumerate(self.models) if each.series.is_rise):
+            daily[:, row] = np.diff(daily[:, row], axis=0, prepend=daily[:1, row]).clip(0)
+        return np.arcsinh(daily / self._scales)
 
     def _record(self, days: Floats) -> Floats:
         """Add them to the recent past, and give the days that then leave it."""

@@ -14,8 +14,6 @@ from epimpc.model.timeline import Timeline
 STALE_DAYS = 14
 """A series with no report for longer than this, beyond its rhythm, is not forecast."""
 _FEWEST_MEMBERS, _REPORTS_EACH = 400, 3
-_OF_A_RISE = 0.6
-"""The relative noise in the rise of a running total, which the total's own noise does not show."""
 
 
 @dataclass(frozen=True)
@@ -27,8 +25,8 @@ class Target:
     day: int
     """Its date."""
     span: int
-    since: tuple[int, float] | None = None
-    """The date and value of the newest report, if a running total could go on from there."""
+    counted: float | None = None
+    """Of a running total, what it stood at before those days."""
 
 
 def looked_ahead(now: Filter, measures: Timeline, day: int, transmission: Transmission) -> Filter:
@@ -49,25 +47,25 @@ def forecast_of(
     last = max((t.day - now.models[t.series].series.delay for t in targets), default=now.day)
     ahead = looked_ahead(now, measures, last, transmission)
     history, found = ahead.history, {}
-    since = {
-        (each.series, each.location): each.since
-        for each in targets
-        if each.since and now.tracker.is_total[each.series]
-    }
     for row, day, span in sorted({(each.series, each.day, each.span) for each in targets}):
         model = ahead.models[row]
         last = day - model.series.delay
         stop = len(history) - ahead.day + last
-        daily = model.series.delayed(history[:stop, row])
-        mean = daily[-span:].sum(axis=0) * (model.weekday(last)[:, None] if span == 1 else 1)
-        counted, doubt = np.zeros((2, len(mean), 1))
-        # What a total has counted stays counted, so only its rise is in doubt.
-        for (series, at), (then, value) in since.items():
-            if series == row and span == 1 and 0 <= day - then < len(daily):
-                mean[at] = (daily[-1, at] - daily[then - day - 1, at]).clip(0)
-                counted[at], doubt[at] = value, _OF_A_RISE
+        daily = model.series.delayed(history[:stop, row])[max(stop - span, 0) :]
+        if span == 1 or (model.series.is_rise and span):
+            daily = (
+                daily
+                * np.array([model.weekday(last - back) for back in range(len(daily))])[
+                    ::-1, :, None
+                ]
+            )
+        mean = daily.sum(axis=0)
         random = np.random.default_rng([now.tracker.system.scenario.seed, now.day, row, day])
-        reports = counted + np.sort(model.sample(np.tile(mean, _REPORTS_EACH), random, doubt))
+        reports = np.sort(model.sample(np.tile(mean, _REPORTS_EACH), random))
         found[row, day, span] = reports[:, (np.array(SHARES) * reports.shape[1]).astype(int)]
     rows = [found[each.series, each.day, each.span][each.location] for each in targets]
+    for points, each in zip(rows, targets, strict=True):
+        if each.counted is not None:
+            is_rise = ahead.models[each.series].series.is_rise
+            points[:] = np.maximum(points + each.counted * is_rise, each.counted)
     return np.reshape(rows, (len(targets), len(SHARES))), ahead

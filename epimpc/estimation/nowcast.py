@@ -16,7 +16,7 @@ from epimpc.model.compliance import with_compliance
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline, scheduled
-from epimpc.observation.lapses import lapses
+from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
 
 _STALE_DAYS, _RECENT_DAYS, _FAR_OFF = 7, 28, 2.0
@@ -54,7 +54,7 @@ def doubts_of(
 ) -> list[str]:
     """Reasons not to rely on the filter's estimate of today."""
     system, date_of, doubts = now.tracker.system, now.tracker.system.scenario.date_of, []
-    observed = [each for place in known for each in place]
+    observed = [each for place in known for each in place if len(each.days)]
     rhythm = min(np.median(np.diff(e.days)) if len(e.days) > 1 else 1 for e in observed)
     last = max(int(each.known[-1]) for each in observed)
     if (gap := now.day - last) > max(_STALE_DAYS, rhythm):
@@ -95,7 +95,8 @@ def _in(place: str) -> str:
 def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tuple[str, str]]:
     for row, (each, model) in enumerate(zip(observed, now.models, strict=False)):
         is_recent = each.model_days - each.spans >= now.day - 18
-        is_left_out = lapses(each) | ~np.array([model.can_be(x) for x in each.values.tolist()])
+        is_lapse, is_off = lapses_and_days_off(each)
+        is_left_out = is_lapse | ~np.array(list(map(model.can_be, each.values.tolist())), bool)
         if len(days := each.days[is_left_out & is_recent]):
             first, last = map(now.tracker.system.scenario.date_of, days[[0, -1]])
             which = (
@@ -103,7 +104,7 @@ def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tupl
             )
             text = "a sudden zero, its backlog or a count below zero is taken for a missing report"
             yield each.name, f"{text}, which leaves out {which}."
-        recent = each.only(is_recent & ~is_left_out)
+        recent = each.only(is_recent & ~is_left_out & ~(is_off & now.tracker.is_stock[row]))
         if not len(recent.days):
             continue
         pairs = zip(recent.model_days, recent.spans, strict=True)

@@ -43,6 +43,7 @@ class ReportModel:
         """Weighted sums of 1, of the report over its mean, and of that squared."""
         self._week = np.full((2, locations, 7), -np.inf)
         """The day and the value of the newest report on each weekday."""
+        self._is_off = np.zeros((locations, 7), dtype=bool)
         self._last = np.zeros(locations)
 
     def can_be(self, value: float) -> bool:
@@ -51,7 +52,7 @@ class ReportModel:
 
     def is_sound(self, report: Report) -> bool:
         """Whether it says anything of the epidemic."""
-        return not report.is_lapse and self.can_be(report.value)
+        return not (report.is_lapse or report.is_day_off) and self.can_be(report.value)
 
     @property
     def weights(self) -> Floats:
@@ -73,8 +74,17 @@ class ReportModel:
         by_chance = 2 * within / count.mean(axis=1).clip(1e-9)
         real = (1 - by_chance / means.var(axis=1, ddof=1).clip(1e-12)).clip(0)
         real *= count.max(axis=1) >= 1.5
-        centre = means.mean(axis=1).clip(1e-9)
-        return (1 + real * (means[:, day % 7] / centre - 1)).clip(0.01)
+        factors = 1 + real[:, None] * (means / means.mean(axis=1, keepdims=True).clip(1e-9) - 1)
+        if not self._is_off.any():
+            return factors[:, day % 7].clip(0.01)
+        # The means take months to forget that a day off once had reports.
+        factors = factors.clip(0.01) * ~self._is_off
+        return factors[:, day % 7] / factors.mean(axis=1).clip(1e-9)
+
+    def note_days_off(self, reports: Sequence[Report]) -> None:
+        for each in reports:
+            if each.span == 1 and (each.is_day_off or each.value):
+                self._is_off[each.location, each.day % 7] = each.is_day_off
 
     def surprise(
         self, scaled: Floats, value: Floats, doubt: Floats, at: Ints
@@ -161,11 +171,11 @@ class ReportModel:
         sums = self._weekdays[:, at, day % 7] * math.exp(-7 / _MEMORY_DAYS)
         self._weekdays[:, at, day % 7] = sums + weight * ratio ** np.arange(3)[:, None]
 
-    def sample(self, mean: Floats, random: np.random.Generator, doubt: Floats) -> Floats:
-        """Reports about these means, by location and member. `doubt` adds relative noise."""
+    def sample(self, mean: Floats, random: np.random.Generator) -> Floats:
+        """Reports about these means, by location and member."""
         shares = (random.permutation(mean.shape[1]) + 0.5) / mean.shape[1]
         chosen = (shares[:, None] > self.weights.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
-        return self._noise(self._relative[chosen], doubt).sample(mean, random)
+        return self._noise(self._relative[chosen]).sample(mean, random)
 
     def _noise(self, relative: Floats | float, doubt: Floats | float = 0.0) -> Noise:
         return replace(self.series.noise, dispersion=1 / (relative**2 + doubt**2 + 1e-9))

@@ -1,14 +1,14 @@
 """What every filter of one system shares: its kernels, and the part that each row plays."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Bools, Floats
-from epimpc.engine.batch import Segments, Trace
+from epimpc.engine.batch import Segments
 from epimpc.engine.kernel import Kernel
 from epimpc.engine.program import program_of
 from epimpc.engine.simulator import Simulator
@@ -17,7 +17,7 @@ from epimpc.model.quantities import Unlisted
 from epimpc.model.timeline import scheduled
 from epimpc.observation.series import Observable
 
-_PROBED_DAYS, _PROBED, _STATES = 28, 64, 512
+_PROBED_DAYS, _PROBED = 28, 64
 _FRESH_DAYS = 7
 
 
@@ -39,6 +39,8 @@ class Tracker:
         """The steps are chosen by the draws `p`. The past of `recorded` is kept too."""
         self.system, self.series = system, series
         self.quantities = [*(each.mean(system) for each in series), *recorded, system.multiplier]
+        pairs = zip(series, self.quantities, strict=False)
+        self.is_stock = [not (each.is_rise or system.counts_events(mean)) for each, mean in pairs]
         self.kernel = Kernel(program_of(system, ca.vertcat(*self.quantities)))
         turnover = [ca.SX(0)] * len(system.people)
         for flow in system.flows:
@@ -63,20 +65,6 @@ class Tracker:
         start = system.start(some, inputs[:, :1])
         whole = Segments.of_days(inputs)
         self.steps = self.simulator.chooser.choose(start, some, whole, tolerance=0.05).steps
-        self._probe = start[:, :1], some[:, :1], inputs[:, :2]
-
-    @cached_property
-    def is_total(self) -> Bools:
-        """Whether each series is a running total: one that a day lowers from no state at all."""
-        (start, p, inputs), system = self._probe, self.system
-        rows = sorted(set(system.counts).union(*map(self._read, range(len(self.series)))))
-        x, random = np.repeat(start, _STATES, axis=1), np.random.default_rng(0)
-        most = max(system.population or 1, abs(start[rows]).max(initial=0))
-        x[rows] = most * 10 ** random.uniform(-8, 0, (len(rows), _STATES))
-        run = self.kernel.run(x, p, Segments.of_days(inputs), self.steps, Trace.DAILY)
-        before, after = run.reports[:, : len(self.series)]
-        falls = after < before - 1e-9 * abs(before)
-        return np.asarray((after > before).any(axis=1) & ~falls.any(axis=1))
 
     def _by_chance(self) -> Bools:
         """Those by which people enter or leave the infected, or what the series count.
@@ -88,7 +76,7 @@ class Tracker:
         found = np.zeros(len(system.people), dtype=bool)
         if (system.population or 0) < 1000:
             return found
-        stocks = [q for q in self.quantities[: len(self.series)] if not system.counts_events(q)]
+        stocks = compress(self.quantities, self.is_stock)
         read = ca.which_depends(ca.vertcat(0, *stocks), system.x, 1, False)
         for inside in (set(system.infected), set(np.flatnonzero(read).tolist())):
             for flow in system.flows:

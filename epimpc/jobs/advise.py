@@ -116,7 +116,9 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
     watched = watch.quantities[watch.watched[0].column]
     draws, fresh = draws_to_plan_on(scenario), (scenario.estimation or Estimation()).fresh
 
-    tracking = Tracking(table, calibration, system, today, draws + fresh, True, [watched])
+    tracking = Tracking(
+        table, calibration, system, today, draws + fresh, True, [watched], needs_totals=True
+    )
     tracking.filter.settled, measures = [], _as_lived(controller, today)
     past = tracking.track_record(
         as_of, _SCORED_WEEKS, AHEAD, measures, tracking.filter.transmission

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import groupby
+from itertools import compress, groupby
 from pathlib import Path
 from typing import cast
 
@@ -21,6 +21,7 @@ from epimpc.estimation.scores import SHARES
 from epimpc.estimation.transmission import Transmission
 from epimpc.interrupts import stoppable
 from epimpc.jobs.as_of import has_measures, known_on
+from epimpc.jobs.followed_table import targets_of_forecast
 from epimpc.jobs.hub_submission import Plan, Reported, choices_of
 from epimpc.jobs.surveillance import Surveillance, surveillance_on
 from epimpc.jobs.tracking import (
@@ -29,7 +30,6 @@ from epimpc.jobs.tracking import (
     days_option,
     fitted_on,
     members_for,
-    targets_of_forecast,
 )
 from epimpc.model.doubtful_formulas import doubtful_formulas
 from epimpc.model.drift import DriftingSystem
@@ -134,7 +134,7 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
     outcome = tracking.turns(FixedSchedule([today]), measures, today)
     now = cast(FilteredBelief, outcome.belief).filter
     every = sorted({*ahead, *range(table.rhythm, ahead[-1], table.rhythm)})
-    known, targets = table.known_on(today), targets_of_forecast(table, today, [0, *every])
+    known, targets = table.known_on(today), tracking.followed.targets(today, [0, *every])
     # The filter keeps no more of the past than this.
     targets = [each for each in targets if each.day >= today - STALE_DAYS]
     if not targets:
@@ -154,7 +154,8 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
         series.append(SeriesForecast(table.locations[at], observed, label, *found))
     codes = [each.code for each in table.locations]
     warnings = [*then.source.warnings, *table.warnings, *table.data.warnings, *table.doubts]
-    warnings += [*tracking.doubts, *doubts_of(now, known, codes, bool(calibration))]
+    warnings += [*tracking.doubts, *tracking.followed.slips(today)]
+    warnings += doubts_of(now, tracking.followed.known_on(today), codes, bool(calibration))
     if silent := [c for c in codes if c not in {each.location.code for each in series}]:
         warnings.append(f"No forecast for {listing(silent)}, with no recent report.")
     # Reports that are delayed need fewer days than the horizon has, and those dated early more.
@@ -205,8 +206,7 @@ def _risks(
 def _of_another_stock(scenario: Scenario, watch: Role, tracking: Tracking) -> list[str]:
     """The model's own `watch` may not be what a capacity was meant for."""
     tracker = tracking.tracker
-    pairs = zip(tracker.series, tracker.quantities, strict=False)
-    stocks = [each.formula for each, mean in pairs if not tracker.system.counts_events(mean)]
+    stocks = [each.formula for each in compress(tracker.series, tracker.is_stock)]
     if watch.key[0] != "model" or not stocks or watch.formula in stocks:
         return []
     message = (

@@ -22,13 +22,14 @@ from epimpc.control.policy import Decision, Policy
 from epimpc.errors import InputError, Place
 from epimpc.estimation.estimator import Belief, Estimator
 from epimpc.estimation.filter import FilteredBelief
-from epimpc.estimation.forecast import STALE_DAYS, Target, forecast_of
+from epimpc.estimation.forecast import forecast_of
 from epimpc.estimation.nowcast import Nowcast, doubts_of
 from epimpc.estimation.report_model import as_filtered
 from epimpc.estimation.scores import persistence
 from epimpc.estimation.tracker import Tracker
 from epimpc.estimation.transmission import Transmission
 from epimpc.jobs.as_of import is_foreseen, known_on
+from epimpc.jobs.followed_table import FollowedTable
 from epimpc.jobs.surveillance import Surveillance
 from epimpc.learning.encoder import estimator_for
 from epimpc.learning.extent import untried_measures, untried_states
@@ -83,8 +84,12 @@ class Tracking:
         members: int,
         projected: bool,
         recorded: Sequence[ca.SX] = (),
+        needs_totals: bool = False,
     ) -> None:
-        """The series are taken to be of the kind that they show by `today`."""
+        """The series are taken to be of the kind that they show by `today`.
+
+        A running total is followed by its rises, unless a plan or a network `needs_totals`.
+        """
         scenario, self.table, self.calibration = system.scenario, table, calibration
         self.posterior = posterior_of(calibration) if calibration else None
         loose = self.posterior and self.posterior.loosened(np.random.default_rng(scenario.seed))
@@ -92,9 +97,10 @@ class Tracking:
         drawn, self.warnings = drawer(system.plain, members)
         p = system.from_plain(drawn)
         _require_cases(system, p)
-        specs, known = stages_of(table.scenario)[-1].spec.observe, table.known_on(today)
+        self.followed = FollowedTable(table, today, system, needs_totals or bool(system.network))
+        specs, known = stages_of(table.scenario)[-1].spec.observe, self.followed.known_on(today)
         series = [
-            as_filtered([place[i] for place in known if place], spec.dispersion)
+            as_filtered([e[i] for e in known if e and len(e[i].days)], spec.dispersion)
             for i, spec in enumerate(specs.values())
         ]
         learned = np.flatnonzero(np.ptp(drawn, axis=1)).tolist()
@@ -115,7 +121,7 @@ class Tracking:
         self, policy: Policy, measures: Timeline, today: int, estimator: Estimator | None = None
     ) -> Outcome:
         """Go on through the policy's days, knowing nothing after `today`."""
-        world = TableWorld(self.table.known_on, today, self.table.unsettled)
+        world = TableWorld(self.followed.known_on, today, self.table.unsettled)
         return closed_loop(world, estimator or self.filter, policy, measures, today, "Forecasting")
 
     def replay(
@@ -126,7 +132,7 @@ class Tracking:
         transmission: Transmission,
     ) -> list[Forecast]:
         """Forecast from each of those days, in one pass, the reports that the table now has."""
-        scorer = _Scorer(self.table, origins, ahead, transmission)
+        scorer = _Scorer(self.followed, origins, ahead, transmission)
         if origins:
             self.turns(scorer, measures, origins[-1])
         return scorer.forecasts
@@ -191,38 +197,25 @@ def _recent_origins(table: Surveillance, as_of: date, weeks: int) -> list[int]:
     return list(map(table.scenario.day_of, days)) if len(days) >= _FEWEST_WEEKS else []
 
 
-def targets_of_forecast(
-    table: Surveillance, today: int, ahead: Sequence[int], from_today: bool = False
-) -> list[Target]:
-    """The reports so many days after the last of each series, unless that is long past."""
-    return [
-        Target(location, row, start + days, each.next_span, each.total_so_far)
-        for location, place in enumerate(table.known_on(today))
-        for row, each in enumerate(place)
-        for start in [today if from_today else int(each.days[-1])]
-        for days in ahead
-        if today - each.days[-1] <= STALE_DAYS + table.rhythm
-    ]
-
-
 class _Scorer:
     """A policy that moves nothing, and forecasts at each turn."""
 
     def __init__(
         self,
-        table: Surveillance,
+        followed: FollowedTable,
         days: Sequence[int],
         ahead: Sequence[int],
         transmission: Transmission,
     ) -> None:
-        self._table, self.days, self._ahead, self._transmission = table, days, ahead, transmission
+        self._followed, self._transmission = followed, transmission
+        self.days, self._ahead = days, ahead
         self.forecasts: list[Forecast] = []
 
     def decide(self, belief: Belief, reports: Reports) -> list[Decision]:
-        table, date_of = self._table, self._table.scenario.date_of
+        table, date_of = self._followed.table, self._followed.table.scenario.date_of
         known, now = table.known_on(belief.day), cast(FilteredBelief, belief).filter
         from_today = table.rhythm == 1 and not table.releases
-        targets = targets_of_forecast(table, belief.day, self._ahead, from_today)
+        targets = self._followed.targets(belief.day, self._ahead, from_today)
         quantiles, _ = forecast_of(now, targets, reports.measures, self._transmission)
         for target, points, ahead in zip(targets, quantiles, cycle(self._ahead), strict=False):
             series, day = known[target.location][target.series], date_of(target.day)

@@ -94,7 +94,7 @@ class Network:
         self.rows |= {name: add(1)[0] for name in self._totals}
         self.counters = dict.fromkeys(events, True) | dict.fromkeys(self._totals, False)
         """Whether each count of events is daily."""
-        self._rising = [self.rows[each.state] for each in contents.outputs if each.never_falls]
+        self.rising = [self.rows[each.state] for each in contents.outputs if each.never_falls]
         self.hidden = [add(len(start)) for start in weights.start]
         """The `z` of each member."""
         self.errors = [add(len(weights.leads)) for _ in contents.outputs]
@@ -126,7 +126,7 @@ class Network:
         after[self.lead] = x[self.lead] + 1
         found = {row: after[row] for own in (*self.hidden, [self.lead]) for row in own}
         found |= self._outputs(after)
-        for row in self._rising:
+        for row in self.rising:
             found[row] = ca.fmax(found[row], x[row])
         for total, new in self._totals.items():
             found[self.rows[total]] = x[self.rows[total]] + found[self.rows[new]]

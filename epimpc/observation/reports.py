@@ -29,6 +29,8 @@ class Report(NamedTuple):
     """How far it may yet be revised, as a relative standard deviation."""
     is_lapse: bool = False
     """Whether it is a zero for a report that was not made, or the backlog of those."""
+    is_day_off: bool = False
+    """Whether it is the zero of a weekday on which nothing is reported."""
 
 
 @dataclass(frozen=True)

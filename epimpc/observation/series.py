@@ -17,9 +17,6 @@ from epimpc.scenario.document import Key
 from epimpc.scenario.fields import Invalid
 from epimpc.scenario.series_spec import SeriesSpec
 
-_CORRECTIONS = 0.1
-"""A running total has at most so many falls for each rise."""
-
 
 @dataclass(frozen=True)
 class Observable:
@@ -44,6 +41,8 @@ class Observable:
     noise_is_known: bool = True
     is_count: bool = False
     """Whether it adds up over groups whatever its formula looks like."""
+    is_rise: bool = False
+    """Whether a day counts how much the formula rose, and not what it stands at."""
 
     @property
     def reach(self) -> int:
@@ -149,15 +148,6 @@ class Observed:
         last, before = int(self.spans[-1]), int(self.spans[-4:-1].max(initial=0))
         follows_gap = before > 0 and last > max(1.5 * before, 7)
         return before if follows_gap else last
-
-    @cached_property
-    def total_so_far(self) -> tuple[int, float] | None:
-        """The newest date and value, if that is final and the values hardly ever fall."""
-        steps, day = np.diff(self.values), self.days[-1:]
-        is_revised = self.revisions and self.revisions.of(day)[1].any()
-        if is_revised or (steps < 0).sum() > _CORRECTIONS * (steps > 0).sum():
-            return None
-        return int(day[0]), float(self.values[-1])
 
     def on(self, days: Ints) -> "Observed":
         """Reports yet to be made on those days."""

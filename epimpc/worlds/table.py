@@ -5,7 +5,7 @@ from itertools import repeat
 
 from epimpc.arrays import Floats
 from epimpc.model.timeline import Timeline
-from epimpc.observation.lapses import lapses
+from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.reports import Report, Reports
 from epimpc.observation.series import Observed
 
@@ -40,5 +40,5 @@ def _reports(series: Observed, location: int) -> Iterator[Report]:
     )
     final = ([1.0] * len(known), [0.0] * len(known))
     revised = [a.tolist() for a in series.revisions.of(series.days)] if series.revisions else final
-    marks = lapses(series).tolist()
-    return map(Report, known, repeat(series.name), *rest, repeat(location), *revised, marks)
+    marks = (each.tolist() for each in lapses_and_days_off(series))
+    return map(Report, known, repeat(series.name), *rest, repeat(location), *revised, *marks)

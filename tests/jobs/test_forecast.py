@@ -1,42 +1,17 @@
 """Forecasts of invented tables, whose truth is known."""
 
 import csv
-from datetime import date, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
+from forecasts import SATURDAY, STEADY, counts, day, forecast_of, scenario_of
 from scipy import stats
 
 import epimpc
 from epimpc.errors import InputError
 from epimpc.report.forecast import findings
-from epimpc.scenario.load import from_dict
-
-SATURDAY = date(2021, 1, 2)
-# A hundred arrivals a day, for certain, of whom x have come so far.
-STEADY = {"compartments": ["x"], "parameters": {"m": 100}, "flows": {"-> x": "m"}}
-
-
-def day(number):
-    return SATURDAY + timedelta(int(number))
-
-
-def counts(mean, size=None):
-    return np.random.default_rng(0).poisson(mean, size).tolist()
-
-
-def scenario_of(values, every=1, series="new_H", data=(), **more):
-    if values is not None:
-        rows = (f"{day(every * i)},{'' if x is None else x}\n" for i, x in enumerate(values))
-        Path("t.csv").write_text("date,n\n" + "".join(rows))
-    calibration = {"data": {"path": "t.csv", **dict(data)}, "observe": {"n": series}}
-    base = {"model": "covid_hospital", "population": 5e6, "estimation": {"fresh": 100}}
-    return from_dict(base | {"calibration": calibration} | more)
-
-
-def forecast_of(*arguments, as_of=None, ahead=(7,), **keys):
-    return epimpc.forecast(scenario_of(*arguments, **keys), as_of, ahead=ahead, save=False)
 
 
 def medians(result):
@@ -305,28 +280,16 @@ def test_weekly_counts_that_grow_are_not_taken_for_a_running_total():
     assert not [each for each in result.warnings if "cumulative" in each]
 
 
-@pytest.mark.parametrize("every", [1, 7])
-@pytest.mark.parametrize("series", ["x", "total_x", "2 * x"])
-def test_a_running_total_goes_on_from_its_newest_report(series, every):
-    # The reports run ahead of the model's count, which must not bring them down again.
-    daily = 200 if "2" in series else 100
-    totals = np.cumsum([0, *counts(daily, 140)])[::every] + 150
-    [row] = forecast_of(totals.tolist(), every, series, model=STEADY).summary["forecasts"]
-    assert totals[-1] < row["p05"] < totals[-1] + 7 * daily < row["p95"] < totals[-1] + 21 * daily
-
-
-@pytest.mark.parametrize(
-    ("series", "is_total"),
-    [("D", True), ("total_W + total_P", True), ("H", False), ("R", False), ("new_D", False)],
-)
-def test_only_what_no_state_can_lower_is_a_running_total(series, is_total):
-    rising = np.cumsum(counts(3, 40)) + 5
-    [own] = forecast_of(rising.tolist(), 1, series, ahead=(1,), data={"cumulative": []}).series
-    assert (own.point(0.01)[-1] >= rising[-1]) == is_total
-
-
-def test_a_total_whose_reports_go_up_and_down_is_not_held_to_the_newest():
-    noisy = np.arange(60) * 100.0 * np.random.default_rng(0).lognormal(0, 0.1, 60)
-    noisy[-1] = 7500
-    [own] = forecast_of(noisy.round().tolist(), 1, "x", model=STEADY).series
-    assert own.point(0.5)[-1] == pytest.approx(6600, rel=0.05)
+@pytest.mark.parametrize(("series", "sunday"), [("new_x", 0), ("x", 1000)])
+def test_weekends_that_have_become_days_off_are_no_news(series, sunday):
+    # A thousand are in x. Day 0 is a Saturday, and from week 20 on weekends have zeros.
+    model = STEADY | {"flows": {"-> x": "m", "x ->": "x / 10"}}
+    model["parameters"] = {"m": {"lognormal": [100, 30]}}
+    values = np.reshape(counts(1000 if series == "x" else 100, 210), (30, 7))
+    values[20:, 2] += values[20:, :2].sum(axis=1) * (series != "x")
+    values[20:, :2] = 0
+    keys = {"model": model, "initial": {"x": 1000}, "ahead": (2, 3, 4, 5, 6, 7)}
+    result = forecast_of(values.ravel().tolist(), 1, series, **keys)
+    assert medians(result)[0] == pytest.approx(sunday, rel=0.05)
+    assert sum(medians(result)[1:]) == pytest.approx(5000 if sunday else 700, rel=0.12)
+    assert not [each for each in result.warnings if "No flow" not in each]

@@ -22,6 +22,7 @@ from epimpc.model.drift import DriftingSystem
 from epimpc.model.system import System
 from epimpc.observation.reports import Report, Reports
 from epimpc.observation.simulated import plant_series
+from epimpc.observation.totals import only_rises
 from epimpc.scenario.learned_spec import Learned, Output
 
 
@@ -128,9 +129,8 @@ def test_a_running_total_never_falls_nor_starts_below_its_last_report(hamlet, ed
     keys = {"table": edited(so_far), "set": "plant.observe.admitted=R", "family": "network"}
     found = epimpc.learn(hamlet / "hamlet.yaml", save=False, **keys)
     assert [e.never_falls for e in found.scenario.model.learned.contents.outputs] == [False, True]
-    system = DriftingSystem(System(found.scenario))
-    tracker = Tracker(system, plant_series(system), system.slots.nominal)
-    assert tracker.is_total.tolist() == [False, True]
+    system = System(found.scenario)
+    assert [only_rises(system, each.mean(system)) for each in plant_series(system)] == [False, True]
     scored = found.forecasts["network"]
     lowest = scored.quantiles[0, :, :, 1]
     assert (np.diff(lowest) >= 0).all() and (lowest[:, 0] >= scored.truth[:, 0, 1]).all()

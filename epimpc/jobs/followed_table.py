@@ -1,0 +1,72 @@
+"""A table as a filter reads it, with running totals as their rises, and its reports to come."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from epimpc.data.cleaning import looks_cumulative
+from epimpc.estimation.forecast import STALE_DAYS, Target
+from epimpc.jobs.surveillance import Surveillance
+from epimpc.model.system import System
+from epimpc.observation.series import Observed
+from epimpc.observation.totals import as_rises, counted, only_rises
+from epimpc.worlds.table import Known
+
+
+class FollowedTable:
+    def __init__(self, table: Surveillance, today: int, system: System, needs_totals: bool) -> None:
+        """The running totals are those that the model has, and that seem so by `today`."""
+        self.table, known = table, (each for place in table.known_on(today) for each in place)
+        seeming = {each.name: each.observable for each in known if self._seems_a_total(each)}
+        self._totals = {name for name, e in seeming.items() if only_rises(system, e.mean(system))}
+        self._rises = set() if needs_totals else self._totals
+
+    def _seems_a_total(self, series: Observed) -> bool:
+        if len(series.days) < 2 or series.is_summed:
+            return False
+        spec = self.table.scenario.calibration
+        if spec and spec.data and spec.data.cumulative is not None:
+            return series.name in self.table.data.totals
+        # The newest value may be a slip.
+        return any(looks_cumulative(series.name, series.values[:end]) for end in (None, -1))
+
+    def known_on(self, day: int) -> Known:
+        return [
+            [as_rises(each) if each.name in self._rises else each for each in place]
+            for place in self.table.known_on(day)
+        ]
+
+    def targets(self, today: int, ahead: Sequence[int], from_today: bool = False) -> list[Target]:
+        """As `targets_of_forecast`, with each running total going on from what it has counted."""
+        found = targets_of_forecast(self.table, today, ahead, from_today)
+        for i, target in enumerate(found):
+            own = self.table.known_on(today)[target.location][target.series]
+            if own.name in self._totals:
+                since, value = counted(own)
+                span = target.day - since if own.name in self._rises else target.span
+                found[i] = replace(target, span=span, counted=value)
+        return found
+
+    def slips(self, today: int) -> Iterator[str]:
+        """Warnings of running totals whose newest value is passed over."""
+        date_of = self.table.scenario.date_of
+        for place, series in zip(self.table.locations, self.table.known_on(today), strict=True):
+            for each in series:
+                if each.name in self._totals and (since := counted(each)[0]) != each.days[-1]:
+                    yield (
+                        f"{each.name}{f' in {place.code}' * bool(place.code)}: the value of "
+                        f"{date_of(each.days[-1])} is far out of line for a running total, so the "
+                        f"forecast goes on from that of {date_of(since)}. Is it a slip?"
+                    )
+
+
+def targets_of_forecast(
+    table: Surveillance, today: int, ahead: Sequence[int], from_today: bool = False
+) -> list[Target]:
+    """The reports so many days after the last of each series, unless that is long past."""
+    return [
+        Target(location, row, (today if from_today else int(each.days[-1])) + days, each.next_span)
+        for location, place in enumerate(table.known_on(today))
+        for row, each in enumerate(place)
+        for days in ahead
+        if today - each.days[-1] <= STALE_DAYS + table.rhythm
+    ]

@@ -1,0 +1,51 @@
+"""Running totals. Each report repeats the errors of the last, so its news is in its rise."""
+
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from epimpc.arrays import Floats
+from epimpc.model.system import System
+from epimpc.observation.series import Observed
+
+_CORRECTION, _LEAP, _FEW = 0.1, 20, 10
+"""A total may be corrected by that share of it, or rise so many times as much as it ever has."""
+
+
+def only_rises(system: System, value: ca.SX) -> bool:
+    """Whether no flow can lower it, under any measures and on any day."""
+    if ca.depends_on(value, ca.vertcat(system.u, system.t)):
+        return False
+    slopes = system.function(ca.jacobian(value, system.x))(1, system.slots.nominal, 0, 0).full()[0]
+    rising = [row for n, e in system.counters.items() if not e.is_daily for row in system.rows[n]]
+    rising += system.network.rising if system.network else []
+    gains = [
+        (0 if e.target is None else slopes[e.target])
+        - (0 if e.source is None else slopes[e.source])
+        for e in system.flows
+    ]
+    changes, rest = np.append(gains, slopes[rising]), np.delete(slopes, [*system.people, *rising])
+    return bool((changes > 0).any() and (changes >= -1e-9 * changes.max()).all() and not rest.any())
+
+
+def as_rises(total: Observed) -> Observed:
+    """As counts of the days since each report before. The first report has none."""
+    spans = np.diff(total.days)
+    kind = replace(total.observable, period=int(spans.max(initial=1)), is_rise=True)
+    return Observed(kind, total.days[1:], spans, np.diff(_complete(total)), total.weight)
+
+
+def counted(total: Observed) -> tuple[int, float]:
+    """The date and value to go on from: the newest, unless that seems to be a slip."""
+    values, at = _complete(total), -1
+    if len(steps := np.diff(values)) > 1:
+        last, margin = steps[-1], max(_CORRECTION * abs(values[-2]), _FEW * total.floor)
+        gaps = np.diff(total.days)
+        if last < -margin or last > max(margin, _LEAP * abs(steps / gaps)[:-1].max() * gaps[-1]):
+            at = -2
+    return int(total.days[at]), float(values[at])
+
+
+def _complete(total: Observed) -> Floats:
+    return total.values / (total.revisions.of(total.days)[0] if total.revisions else 1)
