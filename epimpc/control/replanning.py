@@ -24,7 +24,7 @@ _TRIVIAL, _STEPS = 0.01, 3
 it moves by. A leap gains little over two steps, and hides what each level does from the filter.
 A longer ladder counts as one of so many steps.
 """
-_PRICE = 0.25
+_PRICE, _FEW = 0.25, 4
 """What a move must save to take the whole risk, as a share of `Replanning.stakes`.
 
 One price at all decisions spends the risk where it saves most. If it were a share of the cost still
@@ -78,17 +78,20 @@ class Replanning:
         plans = problem.allowed.repaired(np.repeat(moves[:, None], problem.moves, axis=1))
         return moves, plans, problem.advance(problem.root, 0, plans)[0]
 
-    @cached_property
-    def stakes(self) -> float:
+    def stakes(self, cost: float) -> float:
         """How much more a middling move costs than the cheapest, if each is held.
 
-        The fallback bounds it, since no safety is to be had for more.
+        The fallback bounds it, since no safety is to be had for more. Dear moves that are not
+        needed must not raise it either, beyond an option's own `cost` or a few of the least steps.
         """
         moves, _, end = self._held
         costs = np.nan_to_num(end[COST].mean(axis=0), nan=np.inf)
+        if not np.isfinite(least := costs.min()):
+            return 0.0
         safest = costs[(moves == self.fallback).all(axis=1)].min()
-        stakes = float(min(np.median(costs), safest)) - float(costs.min())
-        return stakes if np.isfinite(stakes) else 0.0
+        step = costs[costs > least].min(initial=np.inf) - least
+        stakes = min(np.median(costs), safest, max(cost, least + _FEW * step)) - least
+        return float(stakes) if np.isfinite(stakes) else 0.0
 
     @cached_property
     def fallback(self) -> Floats:
@@ -176,7 +179,7 @@ class Replanning:
                     forced = central.varied(allowed=central.allowed.beginning_at(levels))
                     own = self.controller.solve(self._decision, forced, memo, roughly=True)
                 found[levels] = self._eased(self.judged(self._made_safe(own.plan, safest[0])))
-            move = min(found, key=lambda each: self._tolled(found[each], each, in_force))
+            move = min(found, key=lambda k: (*self._tolled(found[k], k, in_force), k != in_force))
             wanted = nearest_levels(central, move)
         cheapest, chosen = min(found.values(), key=lambda e: (e.breach, e.cost)), found[move]
         self.kept = cheapest if cheapest.beats(chosen) else None
@@ -190,7 +193,7 @@ class Replanning:
             steps = abs(np.subtract(first, now)) * _STEPS / longest
             toll = _TRIVIAL * max(float(steps.max()), 1) ** 2
         taken = np.clip((self.lost(option.plan) - self.least) / max(self.budget.risk, 1e-9), 0, 1)
-        price = _PRICE * taken * self.stakes
+        price = _PRICE * taken * self.stakes(option.cost)
         return option.breach * (1 + toll), option.cost + toll * abs(option.cost) + price
 
     def judged(self, plan: Floats) -> Solution:

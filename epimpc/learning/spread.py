@@ -13,7 +13,7 @@ from epimpc.scenario.spec import Scenario
 _FADING, _FADINGS, _TRIES = 0.025, (0.005, 0.6), 4
 _NEAR = 0.07
 """As a logarithm. A few dozen runs tell the right width of an interval no better."""
-_POWER, _POWERS = 2.5, (1, 4)
+_POWER, _POWERS = 2.5, (0.25, 4)
 """Chance and doubt in the state give a part of the spread, so transmission must change by more."""
 
 

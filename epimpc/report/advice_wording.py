@@ -166,10 +166,16 @@ def _why(advice: Advice) -> str:
         return f"{text}; the rules do not allow {lighter.name}"
     if lighter and lighter.replanned and lighter.replanned.breach > advice.risk_limit:
         size = chance(lighter.replanned.breach)
-        size = "just over " * (size == chance(advice.risk_limit)) + size
+        if size == chance(advice.risk_limit):
+            size = (
+                f"just over {size}" if size[0].isdigit() else f"over {advice.risk_limit * 100:g} %"
+            )
         risk = f"{text}; {lighter.name} has a risk of {size}"
         return f"{risk} of breaking a limit" if _limits_differ(advice) else risk
-    return f"{text}; {lighter.name} would cost more later" if lighter else text
+    own, other = advice.options[at].replanned, lighter and lighter.replanned
+    if not lighter or (own and other and other.cost == own.cost):
+        return text
+    return f"{text}; {lighter.name} would cost more later"
 
 
 def _limits_differ(advice: Advice) -> bool:

@@ -65,7 +65,7 @@ def test_no_option_within_the_risk_is_much_cheaper_than_the_advice(growth):
     assert risks[advisor.moves[0].levels] <= 0.05 + 1e-9
     within = [advisor.by_level[levels].cost for levels, risk in risks.items() if risk <= 0.05]
     # The whole risk must save a quarter of the 40 that `mild` costs if held, and a leap 4 %.
-    assert advisor.replanning.stakes == approx(40)
+    assert advisor.replanning.stakes(0) == approx(40)
     price = 10 * max(risk for risk in risks.values() if risk <= 0.05) / 0.05
     assert advisor.best.cost <= 1.04 * min(within) + price
 
@@ -143,6 +143,21 @@ def test_added_risk_must_be_worth_it(saving, level):
     assert 0.02 < advisor.replanning.risk(advisor.by_level[1,].plan) < 0.05
     assert advisor.by_level[1,].cost < 0.98 * advisor.by_level[0,].cost
     assert advisor.moves[0].level == level
+
+
+def test_dear_levels_that_are_not_needed_do_not_raise_the_price_of_risk():
+    dear = {
+        f"dear_{cost}": {"cut": 0.3 + cost / 1e4, "cost": cost} for cost in range(500, 1000, 100)
+    }
+    plain, listed = advised(0.105), advised(0.105, levels=LEVELS | dear)
+    assert 0.01 < plain.replanning.risk(plain.best.plan) < 0.05
+    assert listed.moves[0].level == plain.moves[0].level == 1
+
+
+def test_where_nothing_costs_anything_it_stays():
+    levels = {name: {"cut": 0.3, "cost": 0} for name in "abc"}
+    keys = {"schedule": {"2020-12-01": "b"}}
+    assert advised(0.04, levels=levels, scenario=keys).moves[0].level == 1
 
 
 def test_with_no_move_that_keeps_the_risk_it_says_so():

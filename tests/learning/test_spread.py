@@ -15,6 +15,10 @@ def test_it_finds_the_spread_that_the_errors_have(needed, by_chance):
     assert narrowness(fading_for(narrowness)) == pytest.approx(1, rel=0.075)
 
 
+def test_a_spread_that_grows_fast_is_not_leapt_over():
+    assert fading_for(lambda fading: (0.06 / fading) ** 2) == pytest.approx(0.06, rel=0.04)
+
+
 @pytest.mark.parametrize(("narrowness", "end"), [(0, 0.005), (1e9, 0.6)])
 def test_it_stops_at_an_end_of_its_range(narrowness, end):
     tried = []
