@@ -145,13 +145,17 @@ def test_added_risk_must_be_worth_it(saving, level):
     assert advisor.moves[0].level == level
 
 
-def test_dear_levels_that_are_not_needed_do_not_raise_the_price_of_risk():
-    dear = {
-        f"dear_{cost}": {"cut": 0.3 + cost / 1e4, "cost": cost} for cost in range(500, 1000, 100)
+def test_dear_levels_that_are_not_needed_do_not_set_the_price_of_risk():
+    # The second level saves 4 a day. Its risk is priced at 0.455 / 4 of four steps of 6.
+    levels = {
+        "a": {"cut": 0.4, "cost": 10},
+        "b": {"cut": 0.1, "cost": 6},
+        "c": {"cut": 0, "cost": 0},
     }
-    plain, listed = advised(0.105), advised(0.105, levels=LEVELS | dear)
-    assert 0.01 < plain.replanning.risk(plain.best.plan) < 0.05
-    assert listed.moves[0].level == plain.moves[0].level == 1
+    levels |= {f"dear_{n}": {"cut": 0.4 + n / 100, "cost": 100 * n} for n in range(1, 6)}
+    advisor = advised(0.16, levels=levels, horizon=20, minimize="cost * (t <= 10)")
+    assert advisor.replanning.stakes(0) == approx(4 * 60)
+    assert advisor.moves[0].level == 1
 
 
 def test_where_nothing_costs_anything_it_stays():
