@@ -109,6 +109,7 @@ def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tupl
             continue
         pairs = zip(recent.model_days, recent.spans, strict=True)
         expected = np.array([np.median(now.expected(row, day, span)[at]) for day, span in pairs])
+        expected = expected.clip(0) if model.series.noise.counts else expected
         expected *= recent.revisions.of(recent.days)[0] if recent.revisions else 1
         noise = replace(model.series.noise, dispersion=min(model.relative[at], 0.3) ** -2)
         by_chance = 4 * np.sqrt(noise.variance(np.maximum(expected, recent.values)).sum())

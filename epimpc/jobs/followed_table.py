@@ -36,22 +36,27 @@ class FollowedTable:
         ]
 
     def targets(self, today: int, ahead: Sequence[int], from_today: bool = False) -> list[Target]:
-        """As `targets_of_forecast`, with each running total going on from what it has counted."""
-        found = targets_of_forecast(self.table, today, ahead, from_today)
-        for i, target in enumerate(found):
+        """As `targets_of_forecast`, with each running total going on from what it has counted.
+
+        One value of a total tells nothing of its rise, and gets no forecast.
+        """
+        found = []
+        for target in targets_of_forecast(self.table, today, ahead, from_today):
             own = self.table.known_on(today)[target.location][target.series]
-            if own.name in self._totals:
+            if own.name not in self._totals:
+                found.append(target)
+            elif len(own.days) > 1:
                 since, value = counted(own)
                 span = target.day - since if own.name in self._rises else target.span
-                found[i] = replace(target, span=span, counted=value)
+                found.append(replace(target, span=span, counted=value))
         return found
 
     def slips(self, today: int) -> Iterator[str]:
         """Warnings of running totals whose newest value is passed over."""
         date_of = self.table.scenario.date_of
         for place, series in zip(self.table.locations, self.table.known_on(today), strict=True):
-            for each in series:
-                if each.name in self._totals and (since := counted(each)[0]) != each.days[-1]:
+            for each in (each for each in series if each.name in self._totals):
+                if each.values[each.days == (since := counted(each)[0])] != each.values[-1]:
                     yield (
                         f"{each.name}{f' in {place.code}' * bool(place.code)}: the value of "
                         f"{date_of(each.days[-1])} is far out of line for a running total, so the "

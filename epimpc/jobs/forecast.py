@@ -157,7 +157,7 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
     warnings += [*tracking.doubts, *tracking.followed.slips(today)]
     warnings += doubts_of(now, tracking.followed.known_on(today), codes, bool(calibration))
     if silent := [c for c in codes if c not in {each.location.code for each in series}]:
-        warnings.append(f"No forecast for {listing(silent)}, with no recent report.")
+        warnings.append(f"No forecast for {listing(silent)}, with too few recent reports.")
     # Reports that are delayed need fewer days than the horizon has, and those dated early more.
     on.advance(measures, horizon := max(each.day for each in targets))
     warnings += doubtful_formulas(then, "forecast", horizon)

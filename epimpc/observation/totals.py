@@ -7,6 +7,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.model.system import System
+from epimpc.observation.lapses import lapses
 from epimpc.observation.series import Observed
 
 _CORRECTION, _LEAP, _FEW = 0.1, 20, 10
@@ -37,13 +38,18 @@ def as_rises(total: Observed) -> Observed:
 
 
 def counted(total: Observed) -> tuple[int, float]:
-    """The date and value to go on from: the newest, unless that seems to be a slip."""
+    """The date and value to go on from: the newest, unless that seems to be a slip.
+
+    If the reports have lapsed, the date is that of their last rise, since a backlog is to come.
+    """
     values, at = _complete(total), -1
     if len(steps := np.diff(values)) > 1:
         last, margin = steps[-1], max(_CORRECTION * abs(values[-2]), _FEW * total.floor)
         gaps = np.diff(total.days)
         if last < -margin or last > max(margin, _LEAP * abs(steps / gaps)[:-1].max() * gaps[-1]):
             at = -2
+        is_stalled = lapses(as_rises(total)) & (steps == 0)
+        at -= int(is_stalled[::-1].argmin())
     return int(total.days[at]), float(values[at])
 
 

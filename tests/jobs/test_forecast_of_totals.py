@@ -75,3 +75,15 @@ def test_a_backtest_scores_the_totals_themselves():
     found = epimpc.backtest(scenario, ahead=[7], save=False).forecasts
     assert len(found) > 10 and {each.observed for each in found} <= set(TOTALS)
     assert np.mean([each.row["wis"] for each in found]) < 20
+
+
+def test_a_total_that_has_stalled_is_owed_its_backlog():
+    result = forecast_of([*TOTALS.tolist(), *[TOTALS[-1]] * 10], 1, "x", model=STEADY)
+    assert result.series[0].point(0.5)[-1] == pytest.approx(TOTALS[-1] + 1700, abs=40)
+    assert not any("slip" in each for each in result.warnings)
+
+
+def test_a_wave_that_is_long_over_gets_no_warning():
+    daily = np.random.default_rng(0).poisson(150 * np.exp(-(((np.arange(200) - 70) / 20) ** 2)))
+    late = {"formula": "D", "delay": 10}
+    assert not forecast_of(np.cumsum(daily)[30:].tolist(), 1, late).warnings
