@@ -53,12 +53,8 @@ def forecast_of(
         stop = len(history) - ahead.day + last
         daily = model.series.delayed(history[:stop, row])[max(stop - span, 0) :]
         if span == 1 or (model.series.is_rise and span):
-            daily = (
-                daily
-                * np.array([model.weekday(last - back) for back in range(len(daily))])[
-                    ::-1, :, None
-                ]
-            )
+            weekdays = [model.weekday(last + back) for back in range(1 - len(daily), 1)]
+            daily = daily * np.array(weekdays)[..., None]
         mean = daily.sum(axis=0)
         random = np.random.default_rng([now.tracker.system.scenario.seed, now.day, row, day])
         reports = np.sort(model.sample(np.tile(mean, _REPORTS_EACH), random))
