@@ -51,6 +51,11 @@ def said_once(warnings: Sequence[tuple[str, Iterable[str]]]) -> list[str]:
     return found[:_MOST_WARNINGS] + [f"and {more:,} more"] * bool(more)
 
 
+def in_place(code: str) -> str:
+    """To follow a series' name. A table of one place has no code."""
+    return f" in {code}" if code else ""
+
+
 def chance(share: float) -> str:
     """Draws cannot show that something is certain, or impossible."""
     if not 0.01 <= share <= 0.99:

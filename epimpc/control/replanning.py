@@ -24,12 +24,14 @@ _TRIVIAL, _STEPS = 0.01, 3
 it moves by. A leap gains little over two steps, and hides what each level does from the filter.
 A longer ladder counts as one of so many steps.
 """
-_PRICE, _FEW = 0.25, 4
+_PRICE = 0.25
 """What a move must save to take the whole risk, as a share of `Replanning.stakes`.
 
 One price at all decisions spends the risk where it saves most. If it were a share of the cost still
 to come, risk would be taken for next to nothing whenever little is needed.
 """
+_FEW = 4
+"""How many of the least steps in cost the stakes may always come to."""
 _HALVINGS, _MOST_EASED = 8, 6
 _USE, _COARSE = 1 / 10, 8
 """A choice among so few levels cannot go to the edge, and loses about this part of what it may.

@@ -18,6 +18,7 @@ from epimpc.model.system import System
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
+from epimpc.wording import in_place
 
 _STALE_DAYS, _RECENT_DAYS, _FAR_OFF = 7, 28, 2.0
 
@@ -77,19 +78,17 @@ def doubts_of(
     }
     doubts += [restart_warning(n, places[at], date_of(day)) for (at, n), day in restarts.items()]
     for at, place in enumerate(known):
-        doubts += [f"{name}{_in(places[at])}: {text}" for name, text in _misses(now, at, place)]
+        doubts += [
+            f"{name}{in_place(places[at])}: {text}" for name, text in _misses(now, at, place)
+        ]
     return doubts
 
 
 def restart_warning(series: str, place: str, day: date) -> str:
     return (
-        f"{series}{_in(place)}: the reports up to {day} were far from what the model expected, so "
-        "the estimate started again from them. Has the reporting changed?"
+        f"{series}{in_place(place)}: the reports up to {day} were far from what the model "
+        "expected, so the estimate started again from them. Has the reporting changed?"
     )
-
-
-def _in(place: str) -> str:
-    return f" in {place}" if place else ""
 
 
 def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tuple[str, str]]:

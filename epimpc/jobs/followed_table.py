@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from epimpc.data.cleaning import looks_cumulative
 from epimpc.estimation.forecast import STALE_DAYS, Target
@@ -9,6 +10,7 @@ from epimpc.jobs.surveillance import Surveillance
 from epimpc.model.system import System
 from epimpc.observation.series import Observed
 from epimpc.observation.totals import as_rises, counted, only_rises
+from epimpc.wording import in_place
 from epimpc.worlds.table import Known
 
 
@@ -40,15 +42,18 @@ class FollowedTable:
 
         One value of a total tells nothing of its rise, and gets no forecast.
         """
-        found = []
-        for target in targets_of_forecast(self.table, today, ahead, from_today):
-            own = self.table.known_on(today)[target.location][target.series]
+        known = self.table.known_on(today)
+        found: list[Target] = []
+        plain = targets_of_forecast(self.table, today, ahead, from_today)
+        for (at, row), targets in groupby(plain, lambda each: (each.location, each.series)):
+            own = known[at][row]
             if own.name not in self._totals:
-                found.append(target)
+                found += targets
             elif len(own.days) > 1:
                 since, value = counted(own)
-                span = target.day - since if own.name in self._rises else target.span
-                found.append(replace(target, span=span, counted=value))
+                for target in targets:
+                    span = target.day - since if own.name in self._rises else target.span
+                    found.append(replace(target, span=span, counted=value))
         return found
 
     def slips(self, today: int) -> Iterator[str]:
@@ -58,7 +63,7 @@ class FollowedTable:
             for each in (each for each in series if each.name in self._totals):
                 if each.values[each.days == (since := counted(each)[0])] != each.values[-1]:
                     yield (
-                        f"{each.name}{f' in {place.code}' * bool(place.code)}: the value of "
+                        f"{each.name}{in_place(place.code)}: the value of "
                         f"{date_of(each.days[-1])} is far out of line for a running total, so the "
                         f"forecast goes on from that of {date_of(since)}. Is it a slip?"
                     )

@@ -20,7 +20,7 @@ from epimpc.model.system import System
 from epimpc.observation.series import Observed, Revisions
 from epimpc.scenario.fields import date_option
 from epimpc.scenario.spec import Scenario
-from epimpc.wording import number, said_once
+from epimpc.wording import in_place, number, said_once
 from epimpc.worlds.table import Known
 
 _OLDEST_DATA = 365
@@ -84,7 +84,7 @@ class Surveillance:
             for name, values in truth.items():
                 if 0 < people < (peak := max(values.values(), default=0)):
                     yield (
-                        f"{name}{f' in {place.code}' * bool(place.code)} reaches {number(peak)}, "
+                        f"{name}{in_place(place.code)} reaches {number(peak)}, "
                         f"which is more than the population of {number(people)}. Check their units"
                     )
 

@@ -37,7 +37,8 @@ def fading_for(narrowness: Callable[[float], float]) -> float:
         misses[fading] = miss = math.log(max(narrowness(fading), 1e-9))
         if abs(miss) < _NEAR:
             break
-        for before in list(misses)[-2:-1]:
+        if len(misses) > 1:
+            before = list(misses)[-2]
             slope = (misses[before] - miss) / math.log(fading / before)
             power = np.clip(1 / max(slope, 1e-9), *_POWERS)
         fading = float(np.clip(fading * np.exp(power * miss), *_FADINGS))

@@ -10,8 +10,10 @@ from epimpc.model.system import System
 from epimpc.observation.lapses import lapses
 from epimpc.observation.series import Observed
 
-_CORRECTION, _LEAP, _FEW = 0.1, 20, 10
+_CORRECTION, _LEAP = 0.1, 20
 """A total may be corrected by that share of it, or rise so many times as much as it ever has."""
+_FEW = 10
+"""A change by so few people is never a slip."""
 
 
 def only_rises(system: System, value: ca.SX) -> bool:
