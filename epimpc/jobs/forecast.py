@@ -147,10 +147,10 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
         rows, days = zip(*((i, target.day) for i, target in run), strict=True)
         observed = known[at][row]
         label = then.model.labels.get(observed.observable.formula, observed.name)
-        expected = None
+        expected, counted = None, targets[rows[0]].counted
         if days[0] == observed.days[-1]:
             expected, rows, days = float(quantiles[rows[0], SHARES.index(0.5)]), rows[1:], days[1:]
-        found = (list(days), quantiles[list(rows)], expected)
+        found = (list(days), quantiles[list(rows)], expected, counted)
         series.append(SeriesForecast(table.locations[at], observed, label, *found))
     codes = [each.code for each in table.locations]
     warnings = [*then.source.warnings, *table.warnings, *table.data.warnings, *table.doubts]

@@ -140,6 +140,9 @@ class Plan:
         rows = []
         for line in self._lines:
             at = line.source.location, line.source.series, line.day
+            # One value of a running total gets no forecast, and the forecast warns of that.
+            if (*at, 0.5) not in values:
+                continue
             cells = [line.cells.get(name, "NA") for name in self.round.columns]
             for kind, level, output in line.rows:
                 value = self._bounded(values[*at, level], values[*at, 0.5], output, line)

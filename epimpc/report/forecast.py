@@ -105,11 +105,12 @@ def _table(result: Forecasts) -> dict[str, list[Any]]:
 
 
 def _course(series: SeriesForecast, result: Forecasts) -> str:
-    low, middle, high = (number(series.point(share)[-1]) for share in (0.05, 0.5, 0.95))
+    at = series.furthest
+    low, middle, high = (number(series.point(share)[at]) for share in (0.05, 0.5, 0.95))
     way = "likely to rise" if series.rise >= _LIKELY else "may rise or fall"
     way = "likely to fall" if series.fall >= _LIKELY else way
     span = {1: "", 7: " a week"}.get(days := series.observed.next_span, f" in {days} days")
-    by = long_date(result.scenario.date_of(series.days[-1]))
+    by = long_date(result.scenario.date_of(series.days[at]))
     first = f"{number(series.last)}{span}"
     if series.last != series.observed.values[-1]:
         first = f"about {first} (the newest report is {number(series.observed.values[-1])})"

@@ -12,7 +12,7 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.data.locations import Location
 from epimpc.estimation.scores import SHARES
-from epimpc.observation.lapses import lapses
+from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
 from epimpc.results.backtest import Forecast, place_name, quantile_table, scores_of
 from epimpc.results.shown import Shown
@@ -32,6 +32,8 @@ class SeriesForecast:
     """Day, level."""
     expected: float | None = None
     """The median for the newest report's own date, which that report may be far from by chance."""
+    counted: float | None = None
+    """Of a running total, the value that the forecast goes on from."""
 
     def point(self, share: float) -> Floats:
         return self.quantiles[:, SHARES.index(share)]
@@ -39,12 +41,25 @@ class SeriesForecast:
     @property
     def last(self) -> float:
         """The newest sound report, as it is expected to stand once it is complete."""
+        if self.counted is not None:
+            return self.counted
         # Where no report can be below zero, one that is corrects earlier ones.
         is_correction = (self.observed.values < 0) & (self.quantiles >= 0).all()
-        is_sound = ~lapses(self.observed) & ~is_correction
+        is_sound = ~np.logical_or(*lapses_and_days_off(self.observed)) & ~is_correction
         observed = self.observed.only(is_sound) if is_sound.any() else self.observed
         share = observed.revisions.of(observed.days[-1:])[0][0] if observed.revisions else 1.0
         return float(observed.values[-1] / share * (observed.next_span / observed.spans[-1]))
+
+    @property
+    def furthest(self) -> int:
+        """Which of the `days` to sum it up by: the last that is no day off."""
+        off = self._weekdays_off
+        return max((i for i, day in enumerate(self.days) if day % 7 not in off), default=-1)
+
+    @property
+    def _weekdays_off(self) -> set[int]:
+        off = self.observed.days[lapses_and_days_off(self.observed)[1]]
+        return set((off[off > self.observed.days[-1] - 7] % 7).tolist())
 
     @property
     def rise(self) -> float:
@@ -57,8 +72,9 @@ class SeriesForecast:
         return self._share_below(min, "left")
 
     def _share_below(self, pick: Callable[..., float], side: Literal["left", "right"]) -> float:
-        base = self.last if self.expected is None else pick(self.last, self.expected)
-        at = np.searchsorted(self.quantiles[-1], base, side)
+        is_off = self.observed.days[-1] % 7 in self._weekdays_off
+        base = self.last if self.expected is None or is_off else pick(self.last, self.expected)
+        at = np.searchsorted(self.quantiles[self.furthest], base, side)
         return float(np.interp(at - 0.5, np.arange(len(SHARES)), SHARES))
 
 

@@ -293,3 +293,12 @@ def test_weekends_that_have_become_days_off_are_no_news(series, sunday):
     assert medians(result)[0] == pytest.approx(sunday, rel=0.05)
     assert sum(medians(result)[1:]) == pytest.approx(5000 if sunday else 700, rel=0.12)
     assert not [each for each in result.warnings if "No flow" not in each]
+
+
+def test_a_forecast_made_on_a_day_off_is_summed_up_by_days_that_have_reports():
+    values = np.array(counts(60 * 1.03 ** np.arange(58)))
+    values[np.arange(58) % 7 < 2] = 0
+    result = forecast_of(values.tolist(), ahead=(14,))
+    [own], (_, text) = result.series, findings(result)[0]
+    assert f"from about {values[-3]} (the newest report is 0)" in text
+    assert "by 12 March 2021" in text and own.point(0.5)[own.furthest] > values[-3]

@@ -38,6 +38,7 @@ def test_a_slip_is_passed_over_and_a_correction_is_not(newest, is_slip):
     result = forecast_of([*TOTALS[:-1].tolist(), newest], 1, "x", model=STEADY)
     expected = TOTALS[-2] + 800 if is_slip else newest + 700
     assert result.series[0].point(0.5)[-1] == pytest.approx(expected, abs=25)
+    assert result.series[0].last == (TOTALS[-2] if is_slip else newest)
     assert any("Is it a slip?" in each for each in result.warnings) == is_slip
 
 

@@ -224,3 +224,11 @@ def test_the_command_writes_the_forecasts_own_numbers(cli, tmp_path, header, day
         at = row["location"], str(end - timedelta(days_before)), float(row["output_type_id"])
         assert row["value"] == values[at]
     assert "need --hub" in cli("forecast", "s.yaml", "--hub-model", "we-seir").stderr
+
+
+def test_a_location_that_got_no_forecast_has_no_rows(tmp_path):
+    plan = Plan(read_hub(saved(tmp_path / "hub", american())), Choices(), STATES, SATURDAY)
+    rows = [("01", "value", SATURDAY + timedelta(d), q, 5) for d in plan.ahead for q in SHARES]
+    names = ("location", "series", "date", "quantile", "value")
+    found = plan.filled(dict(zip(names, zip(*rows, strict=True), strict=True)))
+    assert set(found.columns["location"]) == {"01"}
