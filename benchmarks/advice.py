@@ -1,13 +1,14 @@
 """Advice in worlds that its model did not make, beside triggers that were tuned on that model.
 
-python benchmarks/advice.py [TOWN|triggers|weekly|weekly_restless|risks]... [--worlds N] [--jobs N]
+python benchmarks/advice.py [TOWN|triggers|weekly|weekly_restless|risks|season]...
+    [--worlds N] [--jobs N]
 
 A town's name steers it by advice; the `restless` have five times as many worlds. `triggers` steers
 all of them by the rule, and the hard ones also by staying closed. `weekly` runs `epimpc.advise` on
 a growing table of the first, as a health office would, and scores its intervals and risks;
 `weekly_restless` does so in the restless towns. `risks` asks for several risks over the season in
-`icu_worlds`. A row gives the worlds over the cap, the mean cost, the median peak and the switches.
-Nothing was tuned on these seeds.
+`icu_worlds`, and `season` in the restless towns. A row gives the worlds over the cap, the mean
+cost, the median peak and the switches. Nothing was tuned on these seeds.
 """
 
 import argparse
@@ -118,10 +119,16 @@ def risks(worlds: int, jobs: int) -> None:
         row(risk, file="icu_worlds", set=changes, jobs=jobs)
 
 
+def season(worlds: int, jobs: int) -> None:
+    for risk in (0.05, 0.2):
+        changes = [f"policy.risk={risk}", "policy.risk_covers=season"]
+        steered("restless", worlds, jobs, f"season {risk}", changes)
+
+
 if __name__ == "__main__":
     parts = {town: partial(steered, town) for town in TOWNS}
     parts |= {"triggers": triggers, "weekly": partial(weekly, Town), "risks": risks}
-    parts["weekly_restless"] = partial(weekly, RestlessTown)
+    parts |= {"weekly_restless": partial(weekly, RestlessTown), "season": season}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--worlds", type=int, default=40)
