@@ -8,7 +8,8 @@ all of them by the rule, and the hard ones also by staying closed. `weekly` runs
 a growing table of the first, as a health office would, and scores its intervals and risks;
 `weekly_restless` does so in the restless towns. `risks` asks for several risks over the season in
 `icu_worlds`, and `season` in the restless towns. A row gives the worlds over the cap, the mean
-cost, the median peak and the switches. Nothing was tuned on these seeds.
+cost, the median peak, the switches, the mean stated risk, and how often a breach followed. Nothing
+was tuned on these seeds.
 """
 
 import argparse
@@ -48,9 +49,9 @@ def row(*cells: object, **run: object) -> None:
     found = epimpc.run(**run).summary["worlds"]
     figures = (found["cost"]["mean"], found["peak"]["p50"], found["switches"]["mean"])
     over = f"{found['limit_broken']} of {found['count']}"
-    print(
-        "|", " | ".join([*map(str, cells), over, *(f"{x:.0f}" for x in figures)]), "|", flush=True
-    )
+    risks = [f"{found[key]:.1%}" for key in ("stated_risk", "breach_followed") if key in found]
+    cells = (*cells, over, *(f"{x:.0f}" for x in figures), *risks)
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def steered(
@@ -93,14 +94,15 @@ def weekly(kind: type[Town | RestlessTown], worlds: int, jobs: int) -> None:
             for ahead in (ahead for ahead in held if day + ahead < len(occupancy)):
                 held[ahead].append(low[ahead] <= occupancy[day + ahead] <= high[ahead])
             warned.append(bool(advice.warnings) or advice.exit_code != 0)
-            stated.append(advice.prospect.breach)
-            broken.append(occupancy[day + 1 : day + 85].max() > CAP)
+            if day + 84 < len(occupancy):
+                stated.append(advice.prospect.breach)
+                broken.append(occupancy[day + 1 : day + 85].max() > CAP)
             if day + 14 in made:
                 level, given = made[day + 14].decision["level"], advice.summary["next_levels"]
                 changed.append(advice.policy["level"][1] != level)
                 chances += [(given.get(name, 0), name == level) for name in LEVELS if given]
     at_14, at_28 = map(np.mean, held.values())
-    print(f"{len(stated)} decisions. 90 % intervals held {at_14:.0%} at 14 days, {at_28:.0%} at 28")
+    print(f"{len(warned)} decisions. 90 % intervals held {at_14:.0%} at 14 days, {at_28:.0%} at 28")
     print(f"Mean stated risk {np.mean(stated):.1%}; a breach followed {np.mean(broken):.1%}")
     print(f"Warned {np.mean(warned):.0%}; the announced next move changed {np.mean(changed):.0%}")
     reliability("breaches", np.array(stated), np.array(broken), (0.02, 0.05, 0.5))

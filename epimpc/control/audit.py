@@ -37,6 +37,9 @@ class Audit:
     def broke_a_limit(self) -> bool:
         return any(breach.is_hard for breach in self.breaches)
 
+    def broke_between(self, after: int, last: int) -> bool:
+        return any(b.is_hard and b.last > after and b.first <= last for b in self.breaches)
+
 
 def audit(
     judge: Controller, outcome: Outcome, p: Floats | None = None, states: Floats | None = None

@@ -30,6 +30,8 @@ class Decision:
     """What the user should know of how it was found."""
     bound: float | None = None
     """If that plan was not proved best: a cost that no plan is below, if one was proved."""
+    risk_until: int | None = None
+    """The last day that the risk covers."""
 
     @property
     def level(self) -> int | None:

@@ -21,7 +21,7 @@ from epimpc.parallel.processes import Workers
 from epimpc.parallel.resident import Resident, resident
 from epimpc.results.run import BAND, days_per_level
 from epimpc.results.watched import Watched
-from epimpc.results.worlds import Worlds
+from epimpc.results.worlds import RISKS, Worlds
 from epimpc.scenario.plant_spec import PlantSpec
 from epimpc.scenario.spec import Scenario
 from epimpc.worlds.program import program_marks, seed_of
@@ -86,12 +86,30 @@ def _in_brief(runner: Runner, number: int) -> _Brief:
         "limit_broken": run.audit.broke_a_limit if run.audit else None,
         **{f"days_per_level.{name}": count for name, count in days.items()},
         "switches": int(np.count_nonzero(np.diff(levels))) if measures.ladders else None,
+        **_risks(run),
     }
     warnings = [*(d.note for d in run.outcome.decisions if d.note), *run.accuracy.warnings]
     warnings += untried_states(runner.setup.world, run.outcome.reports.values)
     if runner.setup.world.network and not runner.setup.ties:
         warnings += untried_forecasts(runner.setup.world, {k: v.max() for k, v in series.items()})
     return _Brief(figures, series, warnings, None if number else replace(run, policy=None))
+
+
+def _risks(run: WorldRun) -> dict[str, float | None]:
+    """The mean of the risks that were stated, and the share of them that a breach followed.
+
+    A risk that reaches past the run's end is left out, since its breach may be yet to come.
+    """
+    stated = {(d.made, d.risk_until): d.risk for d in run.outcome.decisions if d.risk is not None}
+    if not stated or not run.audit:
+        return {}
+    pairs = [
+        (risk, run.audit.broke_between(made, until))
+        for (made, until), risk in stated.items()
+        if until is not None and until < len(run.states)
+    ]
+    means = np.mean(pairs, axis=0).tolist() if pairs else [None, None]
+    return dict(zip(RISKS, means, strict=True))
 
 
 def _row(runner: Runner, number: int, brief: _Brief, watched: Watched) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from epimpc.control.audit import Breach
 from epimpc.engine.simulator import Bands
 from epimpc.report.posterior import posterior_finding
 from epimpc.report.triggers import trigger_findings
-from epimpc.report.worlds import of_one_world, worlds_finding
+from epimpc.report.worlds import of_one_world, worlds_findings
 from epimpc.results.run import Results, measures_of
 from epimpc.results.watched import Watched
 from epimpc.scenario.schedule_spec import PLAIN
@@ -48,7 +48,7 @@ def _main_finding(results: Results) -> str:
 
 def findings(results: Results) -> list[tuple[str, str]]:
     """A heading and a sentence for each thing that happened."""
-    lines = [worlds_finding(results.worlds)] if results.worlds else []
+    lines = worlds_findings(results.worlds) if results.worlds else []
     for watched in results.watched:
         if not watched.capacity and not results.scenario.model.compartments:
             lines.append((watched.label, f"ends at {number(results.series[watched.column][-1])}"))

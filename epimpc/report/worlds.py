@@ -12,13 +12,24 @@ from epimpc.wording import count, number
 _MOST_LINES = 300
 
 
-def worlds_finding(worlds: Worlds) -> tuple[str, str]:
+def worlds_findings(worlds: Worlds) -> list[tuple[str, str]]:
     summary = worlds.summary
     means = ", ".join(f"{n} {number(summary[n]['mean'])}" for n in FIGURES if summary[n])
     text = _verdict(summary)
     if ends := summary[f"{_judged_by(summary)}_interval"]:
         text += f" (a risk of {percent_range(ends)}, with 95 % confidence)"
-    return "Worlds", f"{text}; on average {means}. The other lines are of world 1"
+    stated = [("Stated risks", _stated_risks(summary))] if "stated_risk" in summary else []
+    return [*stated, ("Worlds", f"{text}; on average {means}. The lines below are of world 1")]
+
+
+def _stated_risks(summary: dict[str, Any]) -> str:
+    stated, (low, high) = summary["stated_risk"], summary["breach_followed_interval"]
+    text = f"{stated * 100:.1f} % on average, and a breach followed"
+    text += f" {summary['breach_followed'] * 100:.1f} % of those decisions"
+    text += f" ({percent_range((low, high))}, with 95 % confidence)"
+    if low <= stated <= high:
+        return text
+    return f"{text}: in these worlds they are too {'low' if stated < low else 'high'}"
 
 
 def of_one_world(results: Results) -> str:

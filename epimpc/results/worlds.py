@@ -11,6 +11,7 @@ from epimpc.control.risk import interval
 from epimpc.engine.simulator import Bands
 
 FIGURES = ("cost", "peak", "deaths", "switches")
+RISKS = ("stated_risk", "breach_followed")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class Worlds:
             found[name] = None
             if rows[0][name] is not None:
                 found[name] = spread_of([row[name] for row in rows])
+        if judged := [row for row in rows if row.get(RISKS[0]) is not None]:
+            found |= {name: float(np.mean([row[name] for row in judged])) for name in RISKS}
+            # The decisions in one world share its breach, so it is worlds that are counted.
+            found["breach_followed_interval"] = interval(found["breach_followed"], len(judged))
         return found | {"has_limit": self.has_limit, "identity": self.identity}
 
 

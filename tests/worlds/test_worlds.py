@@ -11,6 +11,7 @@ from epimpc.engine.simulator import Simulator
 from epimpc.errors import InputError
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
+from epimpc.report.run_wording import findings
 from epimpc.scenario.load import amend, from_dict
 from epimpc.worlds.chain_binomial import ChainBinomialWorld
 
@@ -116,6 +117,39 @@ def test_a_plan_at_risk_against_the_closed_form():
     true_risk = (0.3 - np.log(10) / 20 / results.policy["u"][0]) / 0.2
     assert 0.03 < true_risk < 0.12
     assert results.summary["risk"]["limit_broken"] == pytest.approx(true_risk, abs=0.012)
+
+
+@pytest.mark.parametrize(
+    ("true_beta", "verdict"),
+    [([0.1, 0.3], "confidence)"), ([0.2, 0.32], "too low"), ([0.1, 0.2], "too high")],
+)
+def test_stated_risks_are_set_beside_the_breaches_that_followed(true_beta, verdict):
+    model = {"extends": "sir", "parameters": {"u": 1}, "flows": {"S -> I": "u * beta * I"}}
+    policy = {"minimize": "-u", "limits": "I <= 1000", "loop": "open", "every": 20, "risk": 0.3}
+    keys = {"parameters": {"beta": {"uniform": [0.1, 0.3]}, "gamma": 0}, "controls": {"u": [0, 1]}}
+    keys["plant"] = {"parameters": {"beta": {"uniform": true_beta}}, "worlds": 24}
+    results = solve(sir(model=model, days=20, policy=policy | {"draws": 40}, **keys))
+    found, edge = results.summary["worlds"], np.log(10) / 20 / results.policy["u"][0]
+    assert found["stated_risk"] == pytest.approx((0.3 - edge) / 0.2, abs=0.03)
+    over = [row["drawn.beta"] > edge for row in results.worlds.rows]
+    assert [row["breach_followed"] for row in results.worlds.rows] == over
+    assert found["breach_followed"] == pytest.approx(np.mean(over))
+    assert dict(findings(results))["Stated risks"].endswith(verdict)
+
+
+def test_a_risk_is_judged_by_its_own_days_and_only_if_the_run_has_them_all():
+    def judged(horizon):
+        """A cap that is broken on day 35 alone, whatever is done, by decisions every ten days."""
+        policy = {"minimize": "cost", "limits": "I <= 1e9 * (t != 35)", "every": 10}
+        policy |= {"horizon": horizon, "risk": 0.05, "draws": 4}
+        keys = {"parameters": {"beta": {"uniform": [0.2, 0.3]}}, "plant": {"worlds": 1}}
+        scenario = sir(levels=LOOP["levels"], days=60, policy=policy, **keys)
+        return solve(scenario).summary["worlds"]
+
+    # Of the decisions on days 0 to 40, those on days 20 and 30 cover it.
+    found = judged(20)
+    assert (found["stated_risk"], found["breach_followed"]) == pytest.approx((0.4, 0.4))
+    assert "stated_risk" not in judged(70)
 
 
 def test_the_margin_and_the_interval_against_scipy():

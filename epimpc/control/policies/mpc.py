@@ -72,7 +72,11 @@ class MPC:
             solution = controller.solve(number, problem, self._memo, roughly)
             risk = risk_of(fresh, solution.plan) if fresh else None
         solution = sound(controller, problem, solution)
-        moves = list(controller.decisions(number, problem, solution, risk))
+        covered = replanning.covered if replanning else problem
+        moves = [
+            replace(move, risk_until=None if risk is None else covered.horizon.end)
+            for move in controller.decisions(number, problem, solution, risk)
+        ]
         self._number, self._memo = number + 1, controller.after(self._memo, solution)
         return moves if self._is_open else moves[:1]
 
