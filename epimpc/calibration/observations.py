@@ -149,7 +149,7 @@ def _spans(
     if not counts_events:
         message = (
             "its values seem to count several days each, but meet the formula on one day; "
-            'observe a new_X, or set "period"'
+            'observe a new_X, or set "period". If it is a running total, list it under "cumulative"'
         )
         return np.ones_like(gaps), certain if known is None else known > 1, message
     ordinals = np.array([date.toordinal() for date in data.dates], dtype=np.int64)

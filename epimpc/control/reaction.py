@@ -35,7 +35,10 @@ class Sight:
         system, limits = controller.system, controller.costing.hard
         self.series, self._seed = series, system.scenario.seed
         seen = [each.mean(system) for each in series] or [limit.value for limit in limits]
-        self.is_summed = list(map(system.counts_events, seen))
+        self._rises = [row for row, each in enumerate(series) if each.is_rise]
+        self.is_summed = [
+            row in self._rises or system.counts_events(each) for row, each in enumerate(seen)
+        ]
         self.is_single = [
             not is_summed and row < len(series) and series[row].every >= _WEEK
             for row, is_summed in enumerate(self.is_summed)
@@ -59,6 +62,7 @@ class Sight:
         for row in range(found.shape[1]):
             series, values = self.series[row] if self.series else None, daily[:, row + 1]
             last = len(daily) - 1 - (max(series.delay, 0) if series else 0)
+            values = np.diff(values, axis=0, prepend=values[:1]) if row in self._rises else values
             values = series.delayed(values) if series else values
             back = np.arange(1 if self.is_single[row] else _WEEK)
             for week in range(2):
@@ -91,6 +95,8 @@ class Signal:
     chance: float
     is_single: bool = False
     """Whether the reading is of one report, since a week has no more."""
+    is_rise: bool = False
+    """Whether it is how much a running total has risen."""
 
 
 @dataclass(frozen=True)
@@ -223,5 +229,7 @@ def _signal(sight: Sight, readings: Floats, moved: Ints) -> Signal | None:
     is_upper, is_total = bool(ranks[row] > 0), sight.is_summed[row]
     reading = np.quantile(readings[row], 1 - chance if is_upper else chance)
     reading *= _WEEK if is_total else 1
-    name = sight.series[row].name
-    return Signal(name, float(reading), is_total, is_upper, chance, sight.is_single[row])
+    series, is_single = sight.series[row], sight.is_single[row]
+    return Signal(
+        series.name, float(reading), is_total, is_upper, chance, is_single, series.is_rise
+    )

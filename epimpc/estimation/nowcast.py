@@ -31,6 +31,8 @@ class Nowcast(WalkingBelief):
     data: Series
     observed: list[Observed]
     """With the noise that the filter has found."""
+    totals: set[int]
+    """Those of them that are running totals, whose noise is that of their rises."""
     history: Floats
     """Day, quantity, member: the observed series, any that were asked for, and the multiplier."""
     drift: float

@@ -4,23 +4,36 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+import numpy as np
+
+from epimpc.arrays import Floats
 from epimpc.data.cleaning import looks_cumulative
 from epimpc.estimation.forecast import STALE_DAYS, Target
 from epimpc.jobs.surveillance import Surveillance
 from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
 from epimpc.observation.series import Observed
-from epimpc.observation.totals import as_rises, counted, only_rises
-from epimpc.wording import in_place
+from epimpc.observation.totals import as_rises, counted, only_rises, tallied_rows
+from epimpc.wording import in_place, number
 from epimpc.worlds.table import Known
+
+_FIRST_DAYS = 14
 
 
 class FollowedTable:
     def __init__(self, table: Surveillance, today: int, system: System, needs_totals: bool) -> None:
-        """The running totals are those that the model has, and that seem so by `today`."""
+        """The running totals are those that the model has, and that seem so by `today`.
+
+        A plan `needs_totals` in the state, so for it only tallies are followed by their rises.
+        """
         self.table, known = table, (each for place in table.known_on(today) for each in place)
         seeming = {each.name: each.observable for each in known if self._seems_a_total(each)}
         self._totals = {name for name, e in seeming.items() if only_rises(system, e.mean(system))}
-        self._rises = set() if needs_totals else self._totals
+        self._rises = {
+            name
+            for name in (() if system.network else self._totals)
+            if not needs_totals or tallied_rows(system, seeming[name].mean(system))
+        }
 
     def _seems_a_total(self, series: Observed) -> bool:
         if len(series.days) < 2 or series.is_summed:
@@ -55,6 +68,21 @@ class FollowedTable:
                     span = target.day - since if own.name in self._rises else target.span
                     found.append(replace(target, span=span, counted=value))
         return found
+
+    def head_starts(self, today: int, system: System, p: Floats) -> Iterator[str]:
+        """Warnings of totals that are followed by their level, and begin where no draw does."""
+        u, by_level = scheduled(system, 0).inputs, self._totals - self._rises
+        for each in (each for each in self.table.known_on(today)[0] if each.name in by_level):
+            if len(each.days) < 2 or each.days[0] > _FIRST_DAYS:
+                continue
+            own = system.function(each.observable.mean(system))(system.start(p, u), p, u, 0).full()
+            most, pace = np.quantile(own, 0.99), np.diff(each.values) / np.diff(each.days)
+            if each.values[0] > 2 * most + 4 * _FIRST_DAYS * max(pace[:4].max(), each.floor):
+                yield (
+                    f"{each.name}: it begins at {number(each.values[0])}, but in the model at "
+                    f"{number(most)} at most, so today's state may be far off. Put those who were "
+                    'counted before the start under "initial", or observe new counts.'
+                )
 
     def slips(self, today: int) -> Iterator[str]:
         """Warnings of running totals whose newest value is passed over."""

@@ -26,6 +26,7 @@ from epimpc.estimation.forecast import forecast_of
 from epimpc.estimation.nowcast import Nowcast, doubts_of
 from epimpc.estimation.report_model import as_filtered
 from epimpc.estimation.scores import persistence
+from epimpc.estimation.tallies import with_totals
 from epimpc.estimation.tracker import Tracker
 from epimpc.estimation.transmission import Transmission
 from epimpc.jobs.as_of import is_foreseen, known_on
@@ -86,10 +87,7 @@ class Tracking:
         recorded: Sequence[ca.SX] = (),
         needs_totals: bool = False,
     ) -> None:
-        """The series are taken to be of the kind that they show by `today`.
-
-        A running total is followed by its rises, unless a plan or a network `needs_totals`.
-        """
+        """The series are taken to be of the kind that they show by `today`."""
         scenario, self.table, self.calibration = system.scenario, table, calibration
         self.posterior = posterior_of(calibration) if calibration else None
         loose = self.posterior and self.posterior.loosened(np.random.default_rng(scenario.seed))
@@ -97,7 +95,8 @@ class Tracking:
         drawn, self.warnings = drawer(system.plain, members)
         p = system.from_plain(drawn)
         _require_cases(system, p)
-        self.followed = FollowedTable(table, today, system, needs_totals or bool(system.network))
+        self.followed = FollowedTable(table, today, system, needs_totals)
+        self.warnings = [*self.warnings, *self.followed.head_starts(today, system, p)]
         specs, known = stages_of(table.scenario)[-1].spec.observe, self.followed.known_on(today)
         series = [
             as_filtered([e[i] for e in known if e and len(e[i].days)], spec.dispersion)
@@ -166,21 +165,25 @@ class Nowcaster:
 
     def update(self, reports: Reports) -> Nowcast:
         tracking, table = self.tracking, self.tracking.table
-        belief, known = tracking.filter.update(reports), table.known_on(self.today)
-        found = belief.filter
+        belief, [known] = tracking.filter.update(reports), table.known_on(self.today)
+        found, followed = belief.filter, tracking.followed.known_on(self.today)
+        totals = {row: known[row] for row, e in enumerate(followed[0]) if e.observable.is_rise}
+        x, history = with_totals(found, totals, reports.measures)
         noises = (replace(m.series.noise, dispersion=m.relative[0] ** -2) for m in found.models)
         doubts = [*table.data.warnings, *table.doubts, *tracking.doubts]
+        doubts += tracking.followed.slips(self.today) if totals else []
         system, series = found.tracker.system, found.tracker.series
         doubts += untried_measures(system) + untried_states(system, reports.values, series)
         return Nowcast(
-            *(belief.day, belief.x, belief.p, belief.held),
+            *(belief.day, x, belief.p, belief.held),
             *(tracking.calibration, tracking.posterior),
             system=system,
             data=replace(table.data, history=None),
-            observed=[e.described(noise=n) for e, n in zip(known[0], noises, strict=True)],
-            history=found.history[:, :, 0],
+            observed=[e.described(noise=n) for e, n in zip(known, noises, strict=True)],
+            totals=set(totals),
+            history=history,
             drift=found.transmission.slow,
-            warnings=doubts + doubts_of(found, known, [""], bool(tracking.calibration)),
+            warnings=doubts + doubts_of(found, followed, [""], bool(tracking.calibration)),
         )
 
 

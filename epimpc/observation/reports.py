@@ -1,7 +1,8 @@
 """What a world makes known. It is all that an estimator or a policy may see of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.errors import InputError, quote, suggest
 from epimpc.model.timeline import Timeline
+from epimpc.observation.lapses import lapses_and_days_off
+from epimpc.observation.series import Observed
 from epimpc.scenario.measure_spec import by_name
 
 
@@ -75,3 +78,19 @@ class Reports:
         if name not in rows:
             raise InputError(f"the model has no state {quote(name)}", suggest(name, rows, "States"))
         return list(rows[name])
+
+
+def reports_of(known: Sequence[Sequence[Observed]]) -> list[Report]:
+    """Those of each location's series, in order of arrival."""
+    found = (r for at, place in enumerate(known) for each in place for r in _reports(each, at))
+    return sorted(found, key=lambda report: report.known)
+
+
+def _reports(series: Observed, location: int) -> Iterator[Report]:
+    known, *rest = (
+        a.tolist() for a in (series.known, series.model_days, series.spans, series.values)
+    )
+    final = ([1.0] * len(known), [0.0] * len(known))
+    revised = [a.tolist() for a in series.revisions.of(series.days)] if series.revisions else final
+    marks = (each.tolist() for each in lapses_and_days_off(series))
+    return map(Report, known, repeat(series.name), *rest, repeat(location), *revised, *marks)

@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
+from epimpc.model.quantities import role
 from epimpc.model.system import System
 from epimpc.observation.lapses import lapses
 from epimpc.observation.series import Observed
@@ -30,6 +31,22 @@ def only_rises(system: System, value: ca.SX) -> bool:
     ]
     changes, rest = np.append(gains, slopes[rising]), np.delete(slopes, [*system.people, *rising])
     return bool((changes > 0).any() and (changes >= -1e-9 * changes.max()).all() and not rest.any())
+
+
+def tallied_rows(system: System, total: ca.SX) -> list[int]:
+    """The states that it reads, if they only keep count, and so can be set to what was reported.
+
+    Those are counters and the dead. The level of any other total, such as all who have been
+    infected, tells how many are left to infect.
+    """
+
+    def read(value: ca.SX) -> set[int]:
+        return set(np.flatnonzero(ca.which_depends(value, system.x, 1, False)).tolist())
+
+    dead, own = role(system, "deaths"), read(total)
+    living = set(system.people) - (read(dead.value) if dead else set())
+    is_tally = ca.is_linear(total, system.x) and not own & (living | read(system.rate))
+    return sorted(own) if is_tally else []
 
 
 def as_rises(total: Observed) -> Observed:

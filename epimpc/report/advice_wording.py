@@ -243,6 +243,7 @@ def _next_reading(advice: Advice) -> Iterator[str]:
         side = "above" if signal.is_upper else "below"
         planned = _move(advice, advice.level_name(second.levels), second.controls)
         what = "the newest report" if signal.is_single else f"the week's {kind}"
+        what = "the week's rise" if signal.is_rise else what
         reading = f"{what} of {signal.series} is {side} {_rounded(signal.reading)}"
         yield f"if on {_next_date(advice)} {reading}, expect to need more than {planned}"
 

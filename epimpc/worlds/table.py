@@ -1,12 +1,10 @@
 """The real world, as far as a table has recorded it. No decision changes what it reports."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import repeat
+from collections.abc import Callable, Sequence
 
 from epimpc.arrays import Floats
 from epimpc.model.timeline import Timeline
-from epimpc.observation.lapses import lapses_and_days_off
-from epimpc.observation.reports import Report, Reports
+from epimpc.observation.reports import Reports, reports_of
 from epimpc.observation.series import Observed
 
 Known = Sequence[Sequence[Observed]]
@@ -24,21 +22,4 @@ class TableWorld:
 
     def advance(self, measures: Timeline, day: int) -> Reports:
         day = min(day, self._today)
-        reports = [
-            report
-            for location, series in enumerate(self._known_on(day))
-            for each in series
-            for report in _reports(each, location)
-        ]
-        reports.sort(key=lambda report: report.known)
-        return Reports(day, measures, reports, unsettled=self._unsettled)
-
-
-def _reports(series: Observed, location: int) -> Iterator[Report]:
-    known, *rest = (
-        a.tolist() for a in (series.known, series.model_days, series.spans, series.values)
-    )
-    final = ([1.0] * len(known), [0.0] * len(known))
-    revised = [a.tolist() for a in series.revisions.of(series.days)] if series.revisions else final
-    marks = (each.tolist() for each in lapses_and_days_off(series))
-    return map(Report, known, repeat(series.name), *rest, repeat(location), *revised, *marks)
+        return Reports(day, measures, reports_of(self._known_on(day)), unsettled=self._unsettled)

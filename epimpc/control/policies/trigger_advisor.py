@@ -18,7 +18,7 @@ from epimpc.control.solvers.solution import Solution
 from epimpc.engine.simulator import Simulator
 from epimpc.estimation.estimator import Belief
 from epimpc.estimation.nowcast import Nowcast
-from epimpc.observation.reports import Reports
+from epimpc.observation.reports import Reports, reports_of
 
 
 class TriggerAdvisor(Advisor):
@@ -34,7 +34,9 @@ class TriggerAdvisor(Advisor):
         now, allowed = cast(Nowcast, belief), self.problem.allowed
         triggers = Triggers(self.controller, [each.observable for each in now.observed])
         policy = TriggerPolicy(triggers)
-        [move] = policy.decide(now, Reports(self.days[0], self.past, reports.values))
+        # The filter may have read a running total as its rises, but a trigger reads the table.
+        reports = Reports(self.days[0], self.past, reports_of([now.observed]))
+        [move] = policy.decide(now, reports)
         [(today, choice)] = policy.turns
         self.reason, self.followed, found = triggers.reason(today, choice), {}, {}
         future = _Future(self, triggers, now, reports)
@@ -100,7 +102,12 @@ class _Future:
         later = observed.on(np.arange(observed.days[-1] + pace, today + 1, pace))
         later = later.only(later.known <= today)
         found: dict[int, Floats | float] = dict(self._real[observed.name])
+        last = observed.observable.delayed(daily)[observed.model_days[-1]]
         for day, mean in zip(later.model_days.tolist(), later.expected(daily), strict=True):
             random = np.random.default_rng([self._now.system.scenario.seed, series, day])
-            found[day] = observed.observable.noise.sample(mean, random)
+            if series in self._now.totals:
+                rise, last = (mean - last).clip(0), mean
+                found[day] = found[day - pace] + observed.observable.noise.sample(rise, random)
+            else:
+                found[day] = observed.observable.noise.sample(mean, random)
         return found
