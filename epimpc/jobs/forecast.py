@@ -105,7 +105,7 @@ def _reported(table: Surveillance, as_of: date) -> list[Reported]:
                 table.locations[target.location].code or place_name(scenario),
                 *(observed.name, scenario.date_of(target.day), target.span),
                 lag=(target.span - 1) * opens,
-                counts_events="new_" in observed.observable.formula,
+                counts_events=table.system.counts_events(observed.observable.mean(table.system)),
                 is_whole=not (observed.values % 1).any(),
             )
         )

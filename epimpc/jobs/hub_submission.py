@@ -240,6 +240,9 @@ class Plan:
                 f"{source.series} covers {count(source.span, 'day')}"
             )
             raise self.hub.error(message, f"Forecast from a table by the {target.time_unit}.")
+        doubt = f"{quote(target.name)} counts new events, and {source.series} is not a new_X"
+        if of_events and not source.counts_events and doubt not in self.warnings:
+            self.warnings.append(doubt)
         if odd := [end for end in ends if (end - source.end).days % source.span]:
             message = (
                 f"its weeks end on a {weekday(odd[0])}, and those of {source.series} on a "

@@ -56,7 +56,7 @@ class Surveillance:
         """The usual days between reports."""
         self.scenario = _dated(scenario.replaced(population=population_of(scenario)), dates)
         self._stage = stages_of(self.scenario)[-1]
-        self._system = System(with_shares(self._stage, self._stage.as_it_was())[0])
+        self.system = System(with_shares(self._stage, self._stage.as_it_was())[0])
         self._too_many = list(self._over_population()) if scenario.model.compartments else []
         self.warnings += self._too_many
         self._values: dict[date, list[dict[str, Release]]] = {}
@@ -100,7 +100,7 @@ class Surveillance:
         for place, table in zip(self.locations, self.tables, strict=True):
             try:
                 data = table.as_released(self.scenario.date_of(day))
-                observed, warnings = observed_in(stage, data, days, self._system)
+                observed, warnings = observed_in(stage, data, days, self.system)
                 doubts.append((f"in {place.code}", warnings))
             except InputError as error:
                 observed = []

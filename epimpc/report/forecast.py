@@ -11,6 +11,8 @@ from epimpc.wording import chance, count, listing, long_date, number
 
 FILES = ("quantiles.csv", "scenario.yaml", "forecast.png", "report.html")
 _LIKELY, _MOST_LINES = 0.7, 6
+_WAYS = {False: ("rise", "fall"), True: ("speed up", "slow down")}
+"""By whether the series is a running total, which always rises."""
 
 
 def headline(result: Forecasts) -> str:
@@ -22,8 +24,9 @@ def _outlook(own: Sequence[SeriesForecast], result: Forecasts) -> str:
     if len(own) == 1:
         return _course(own[0], result)
     rises, falls = sum(e.rise >= _LIKELY for e in own), sum(e.fall >= _LIKELY for e in own)
-    ways = f"likely to rise in {rises or 'none'} and to fall in {falls or 'none'} of"
-    ways = ways if rises or falls else "may rise or fall in each of"
+    up, down = _WAYS[own[0].counted is not None]
+    ways = f"likely to {up} in {rises or 'none'} and to {down} in {falls or 'none'} of"
+    ways = ways if rises or falls else f"may {up} or {down} in each of"
     return f"{ways} {len(own)} locations by {long_date(result.horizon)}"
 
 
@@ -35,7 +38,8 @@ def _series_findings(result: Forecasts) -> Iterator[tuple[str, str]]:
         yield first.label + where, _outlook(own, result)
         rising = sorted((each for each in own if each.rise >= _LIKELY), key=lambda e: -e.rise)
         if rising and len(own) > 1:
-            yield "", f"likely to rise in {listing(each.location.name for each in rising)}"
+            up = _WAYS[first.counted is not None][0]
+            yield "", f"likely to {up} in {listing(each.location.name for each in rising)}"
 
 
 def findings(result: Forecasts) -> list[tuple[str, str]]:
@@ -107,8 +111,9 @@ def _table(result: Forecasts) -> dict[str, list[Any]]:
 def _course(series: SeriesForecast, result: Forecasts) -> str:
     at = series.furthest
     low, middle, high = (number(series.point(share)[at]) for share in (0.05, 0.5, 0.95))
-    way = "likely to rise" if series.rise >= _LIKELY else "may rise or fall"
-    way = "likely to fall" if series.fall >= _LIKELY else way
+    up, down = _WAYS[series.counted is not None]
+    way = f"likely to {up}" if series.rise >= _LIKELY else f"may {up} or {down}"
+    way = f"likely to {down}" if series.fall >= _LIKELY else way
     span = {1: "", 7: " a week"}.get(days := series.observed.next_span, f" in {days} days")
     by = long_date(result.scenario.date_of(series.days[at]))
     first = f"{number(series.last)}{span}"

@@ -14,6 +14,7 @@ from epimpc.data.locations import Location
 from epimpc.estimation.scores import SHARES
 from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
+from epimpc.observation.totals import counted
 from epimpc.results.backtest import Forecast, place_name, quantile_table, scores_of
 from epimpc.results.shown import Shown
 from epimpc.results.submission import Submission
@@ -63,7 +64,10 @@ class SeriesForecast:
 
     @property
     def rise(self) -> float:
-        """The chance that the furthest report is above both the newest and what was `expected`."""
+        """The chance that the furthest report is above both the newest and what was `expected`.
+
+        For a running total, it is that of being above where the last week's pace would lead.
+        """
         return 1 - self._share_below(max, "right")
 
     @property
@@ -74,6 +78,16 @@ class SeriesForecast:
     def _share_below(self, pick: Callable[..., float], side: Literal["left", "right"]) -> float:
         is_off = self.observed.days[-1] % 7 in self._weekdays_off
         base = self.last if self.expected is None or is_off else pick(self.last, self.expected)
+        if self.counted is not None:
+            days, values, since = (
+                self.observed.days,
+                self.observed.values,
+                counted(self.observed)[0],
+            )
+            last = np.flatnonzero(days <= since)[-1]
+            first = np.flatnonzero(days <= since - 7).max(initial=0)
+            pace = (values[last] - values[first]) / max(days[last] - days[first], 1)
+            base += max(pace, 0) * (self.days[self.furthest] - since)
         at = np.searchsorted(self.quantiles[self.furthest], base, side)
         return float(np.interp(at - 0.5, np.arange(len(SHARES)), SHARES))
 

@@ -9,6 +9,7 @@ import epimpc
 from epimpc.model.system import System
 from epimpc.observation.series import Observable
 from epimpc.observation.totals import only_rises
+from epimpc.report.forecast import headline
 
 TOTALS = np.cumsum(counts(100, 141)) + 150
 
@@ -40,6 +41,12 @@ def test_a_slip_is_passed_over_and_a_correction_is_not(newest, is_slip):
     assert result.series[0].point(0.5)[-1] == pytest.approx(expected, abs=25)
     assert result.series[0].last == (TOTALS[-2] if is_slip else newest)
     assert any("Is it a slip?" in each for each in result.warnings) == is_slip
+
+
+@pytest.mark.parametrize(("pace", "way"), [(50, "speed up"), (200, "slow down")])
+def test_it_is_summed_up_by_its_pace_since_it_always_rises(pace, way):
+    totals = [*TOTALS.tolist(), *(TOTALS[-1] + pace * np.arange(1, 8)).tolist()]
+    assert f"likely to {way}, from" in headline(forecast_of(totals, 1, "x", model=STEADY))
 
 
 def test_a_rate_that_has_stood_still_is_not_forecast_to_fall():

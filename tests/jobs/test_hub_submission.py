@@ -130,6 +130,17 @@ def test_an_earlier_round_can_be_named_but_is_warned_of(submit):
     assert "closed on 2031-01-29" in warnings[0]
 
 
+@pytest.mark.parametrize("counts_events", [True, False])
+def test_a_total_or_a_stock_for_a_daily_count_of_events_is_warned_of(submit, counts_events):
+    daily = american(target_end_date=optional())
+    daily["rounds"][0]["model_tasks"][0]["target_metadata"][0]["time_unit"] = "day"
+    series = [
+        Reported(code, "n", SATURDAY, 1, counts_events=counts_events) for code in ("01", "02")
+    ]
+    _, warnings = submit(daily, series, targets={"": "wk inc pox hosp"})
+    assert sum("counts new events" in each for each in warnings) == (not counts_events)
+
+
 def quantiles(*levels):
     return {"quantile": {"output_type_id": required(*levels), "value": VALUE}}
 
