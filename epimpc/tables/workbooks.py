@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 from epimpc.errors import InputError, Place, quote, suggest
@@ -23,13 +24,13 @@ _ERRORS = (
 
 
 def workbook_rows(raw: bytes, file: str, name: str | None) -> Iterator[tuple[int, list[Cell]]]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, MergedCellsNotSupported
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(raw, file)))
-        names = book.sheet_names
+        names, plain = book.sheet_names, partial(book.get_sheet_by_name, load_merged_cells=False)
         if name is None:
-            names = [each for each in names if _has_numbers(book.get_sheet_by_name(each))] or names
+            names = [each for each in names if _has_numbers(plain(each))] or names
             if len(names) > 1:
                 hint = f"Choose one with the key sheet (--sheet): {', '.join(map(quote, names))}."
                 raise InputError("has several sheets with numbers", hint, Place(file))
@@ -40,7 +41,11 @@ def workbook_rows(raw: bytes, file: str, name: str | None) -> Iterator[tuple[int
         else:
             hint = suggest(name, names, "Its sheets")
             raise InputError(f"has no sheet {quote(name)}", hint, Place(file))
-        sheet = book.get_sheet_by_name(names[0])
+        try:
+            sheet = book.get_sheet_by_name(names[0], load_merged_cells=True)
+            merged = sheet.merged_cell_ranges
+        except MergedCellsNotSupported:  # In an ods file.
+            sheet, merged = plain(names[0]), []
         SHEET_CELLS.check((sheet.total_height + 1) * (sheet.total_width + 1), Place(file))
         rows = [list(map(stored, row)) for row in sheet.to_python(skip_empty_area=False)]
     except (CalamineError, IndexError, OSError) as error:
@@ -48,7 +53,7 @@ def workbook_rows(raw: bytes, file: str, name: str | None) -> Iterator[tuple[int
         raise InputError(
             f"cannot be read as a workbook or a zip: {error}", hint, Place(file)
         ) from None
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in merged:
         # A label merged down several rows belongs to each. A number would be counted again.
         for row in rows[top + 1 : bottom + 1]:
             if left < len(row) and isinstance(rows[top][left], str):
