@@ -33,10 +33,11 @@ to come, risk would be taken for next to nothing whenever little is needed.
 _FEW = 4
 """How many of the least steps in cost the stakes may always come to."""
 _HALVINGS, _MOST_EASED = 8, 6
-_USE, _COARSE = 1 / 10, 8
-"""A choice among so few levels cannot go to the edge, and loses about this part of what it may.
+_USE, _USE_IN_HORIZON, _COARSE = 1 / 3, 1 / 10, 8
+"""A choice among so few levels cannot go to the edge, and loses at most this part of what it may.
 
-That is by the breaches in simulated towns: fewer in calm ones, and more in restless ones.
+In simulated towns, calm or restless, it loses 0.2 to 0.3. Less counts against a risk that
+ends with the horizon, since much of what the later ones lose breaks a limit only after it.
 """
 
 
@@ -46,6 +47,7 @@ class Budget:
 
     risk: float
     later: int
+    is_season: bool = False
 
 
 class Replanning:
@@ -69,7 +71,6 @@ class Replanning:
         self.covered = covered or fresh
         self.kept: Solution | None = None
         """A plan that is cheaper than the one chosen, but not worth its switch or risk."""
-        self._use = _USE if not problem.controls and problem.layout.combinations <= _COARSE else 1
         self._reactions: dict[tuple[Problem, float], Reactions] = {}
         self._known: dict[tuple[Problem, bytes], float] = {}
 
@@ -119,7 +120,14 @@ class Replanning:
     @property
     def allowance(self) -> float:
         """The share that each decision may lose."""
-        return max(self.budget.risk - self.least, 0) / (1 + self._use * self.budget.later)
+        shares = 1 + self._use(self.covered) * self.budget.later
+        return max(self.budget.risk - self.least, 0) / shares
+
+    def _use(self, covered: Problem) -> float:
+        if covered.controls or covered.layout.combinations > _COARSE:
+            return 1
+        is_longer = covered.horizon.end > self.fresh.horizon.end
+        return _USE if self.budget.is_season or is_longer else _USE_IN_HORIZON
 
     def lost(self, plan: Floats) -> float:
         """The share of draws that are lost once the plan's first move is made."""
@@ -141,7 +149,8 @@ class Replanning:
     def _lost_later(self, plan: Floats, problem: Problem | None = None) -> float:
         """By each later decision. It can lose only draws in which the lightest moves fail."""
         problem = problem or (self.problem if self.covered is self.fresh else self.covered)
-        return self._share(problem, self.then(plan[0], self.lightest)) * self._use * self.allowance
+        needing = self._share(problem, self.then(plan[0], self.lightest))
+        return needing * self._use(problem) * self.allowance
 
     def reaction(self, plan: Floats) -> Reaction:
         """In the fresh draws, of which later decisions lose as many as the stated risk has it."""

@@ -111,7 +111,7 @@ def test_a_budget_that_rules_out_holding_the_strictest_level_leaves_the_lightest
 
 
 def test_a_risk_for_the_season_is_shared_among_all_its_decisions():
-    assert advised(0.04, risk_covers="season").replanning.allowance == approx(0.05 / (1 + 9 / 10))
+    assert advised(0.04, risk_covers="season").replanning.allowance == approx(0.05 / (1 + 9 / 3))
 
 
 @pytest.mark.parametrize(("last_cost", "level"), [(8.8, 1), (6, 2)])

@@ -126,7 +126,7 @@ def test_a_risk_for_the_season_counts_a_wave_beyond_the_horizon():
 
     calm, surge = with_surge(1), with_surge(6)
     assert calm.prospect.breach == surge.prospect.breach
-    assert calm.grounds.season_risk < 0.2 and surge.grounds.season_risk > 0.8
+    assert calm.grounds.season_risk < 0.3 and surge.grounds.season_risk > 0.8
     asked = with_surge(6, "policy.risk_covers=season")
     assert asked.risk_end == asked.end
     assert any("move held to the season's end, it is" in each for each in asked.warnings)

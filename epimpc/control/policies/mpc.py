@@ -108,7 +108,7 @@ class MPC:
         later = (calendar.end(self._number) - calendar.effect(self._number) - 1) // calendar.every
         if self.controller.policy.risk_covers == "season" and self.left_of_season:
             later = max(later, self.left_of_season - 1)
-            risk *= min((later + 1) / len(self.season), 1)
+            return Budget(risk * min((later + 1) / len(self.season), 1), later, is_season=True)
         return Budget(risk, later)
 
     @property
