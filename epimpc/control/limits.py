@@ -8,6 +8,7 @@ import numpy as np
 from epimpc.arrays import Bools, Floats
 from epimpc.model.algebra import Scope
 from epimpc.model.formula import parse
+from epimpc.model.luck import luck_of
 from epimpc.model.shapes import alike
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
@@ -42,12 +43,14 @@ class Bound:
     """What the excess is a share of, where the limit itself is smaller or zero."""
     every: int
     soft: float | None
+    luck: ca.SX
+    """By how much the real count is above `value`, in a draw."""
 
     @property
     def excess(self) -> ca.SX:
         """Positive where the limit is broken: 0.1 is 10 % past it."""
         scale = ca.fmax(ca.fabs(self.limit), self.least_scale)
-        return (self.value - self.limit) * ((-1 if self.is_floor else 1) / scale)
+        return (self.value + self.luck - self.limit) * ((-1 if self.is_floor else 1) / scale)
 
     def is_due(self, t: ca.SX) -> ca.SX:
         """Whether it is checked at the day's end `t`."""
@@ -77,7 +80,7 @@ def read_limits(
                 value, end = sides[mine][i], sides[other][i]
                 scale = _least_scale(system, ca.substitute(ca.vertcat(end, value), stand_ins, ones))
                 group = groups[i % len(groups)] if count > 1 else None
-                shape = (is_floor, scale, limit.every, limit.soft)
+                shape = (is_floor, scale, limit.every, limit.soft, luck_of(system, value))
                 bounds.append(Bound(limit.keep, tree.texts[mine], group, value, end, *shape))
     return bounds
 

@@ -79,7 +79,10 @@ class Filter(ABC):
         now._follow(reports.measures, [each for each in values if each.known > last])
         now.advance(reports.measures, reports.day)
         x, p = now.members
-        return FilteredBelief(now.day, x, self._system.with_path(p, now.day, now._path()), p, now)
+        luck = np.random.default_rng([*self._seed, now.day, *b"luck"]).random(p.shape[1])
+        luck *= self.transmission.is_noisy and self.tracker.by_chance.any()
+        ahead = self._system.with_path(p, now.day, now._path(), luck)
+        return FilteredBelief(now.day, x, ahead, p, now)
 
     def copy(self, times: int = 1) -> Self:
         """One to go on with apart from this, with each member so many times."""

@@ -28,7 +28,8 @@ _MOST_CASES, _SPARE_STATES = 4, 6
 class DriftingSystem(System):
     """The plain system's graph with one more state: the multiplier, less 1.
 
-    Slots after the plain ones hold the multiplier's path from a chosen day.
+    Slots after the plain ones hold the multiplier's path from a chosen day, and a seed for
+    the luck of counts from then on.
     """
 
     def __init__(self, plain: System) -> None:
@@ -51,7 +52,9 @@ class DriftingSystem(System):
         ]
         self.rate = self._rates()
         self.x0 = ca.vertcat(plain.x0, self.slots.add(("drift", "start"), 1.0) - 1)
-        days, factor = self.t - self.slots.add(("drift", "from"), 0.0), ca.SX(1)
+        self.luck = self.slots.add(("drift", "luck"), 0.0)
+        self.path_from = self.slots.add(("drift", "from"), 0.0)
+        days, factor = self.t - self.path_from, ca.SX(1)
         weeks = [(week, self.slots.add(("drift", "week", week), 1.0)) for week in range(WEEKS)]
         for week, daily in reversed(weeks):
             factor = ca.if_else(days <= 7 * (week + 1), daily, factor)
@@ -70,10 +73,11 @@ class DriftingSystem(System):
         found[: len(p)], found[self.slots.rows(("drift", "start"))] = p, multiplier
         return found
 
-    def with_path(self, p: Floats, day: int, weekly: Floats) -> Floats:
+    def with_path(self, p: Floats, day: int, weekly: Floats, luck: Floats | int = 0) -> Floats:
         """With the log multiplier changing by so much in each week from `day`."""
         p = p.copy()
         p[-WEEKS - 1], p[len(p) - WEEKS :][: len(weekly)] = day, np.exp(weekly / 7)
+        p[-WEEKS - 2] = luck
         return p
 
 

@@ -13,6 +13,7 @@ from epimpc.control.reaction import Reaction
 from epimpc.control.solvers.solution import Solution
 from epimpc.engine.simulator import Bands, Simulator
 from epimpc.estimation.nowcast import Nowcast
+from epimpc.model.luck import luck_of
 from epimpc.model.quantities import Column, Unlisted
 from epimpc.results.advice import BAND_SHARES, Option, Prospect
 from epimpc.results.watched import Watchlist
@@ -24,10 +25,11 @@ _ENDS = {"lowest": 0.0, "highest": 1.0}
 class Prospects:
     def __init__(self, advisor: Advisor, now: Nowcast, watch: Watchlist) -> None:
         self._advisor, self._now, self._watch = advisor, now, watch
-        self._all = Simulator(now.system, watch.quantities, strict=False)
-        first = watch.watched[0]
+        real = {each.column: self._real(watch.quantities[each.column]) for each in watch.watched}
+        quantities, first = watch.quantities | real, watch.watched[0]
+        self._all = self._of(quantities)
         self._brief = self._of(
-            {n: watch.quantities[n] for n in (first.column, first.capacity, watch.deaths) if n}
+            {n: quantities[n] for n in (first.column, first.capacity, watch.deaths) if n}
         )
 
     def bands(self, solution: Solution | None = None) -> Bands:
@@ -37,7 +39,11 @@ class Prospects:
         return self._all.bands(*self._from_today(inputs), BAND_SHARES)
 
     def tracked(self, solution: Solution, quantities: Sequence[ca.SX]) -> Floats:
-        """The nowcast's history of those quantities, carried on to the horizon."""
+        """The nowcast's history of those quantities, carried on to the horizon.
+
+        The last but one is what is watched.
+        """
+        quantities = [*quantities[:-2], self._real(quantities[-2]), quantities[-1]]
         simulator = self._of({Unlisted("tracked", str(i)): q for i, q in enumerate(quantities)})
         ahead = simulator.values(*self._from_today(self._inputs(solution)))
         past = self._now.history[:-1, :, self._advisor.draws :]
@@ -93,6 +99,10 @@ class Prospects:
                 )
             )
         return found
+
+    def _real(self, mean: ca.SX) -> ca.SX:
+        """With its luck, which takes no count below zero."""
+        return mean + ca.fmax(luck_of(self._now.system, mean), -ca.fabs(mean))
 
     def _of(self, quantities: dict[Column, ca.SX]) -> Simulator:
         return Simulator(self._now.system, quantities, strict=False)

@@ -16,7 +16,7 @@ def test_a_projection_heeds_two_clear_weeks_at_once_but_not_its_first():
     calm, turn = [0.9, -0.9] * 4, [2.5, 2.5]
     assert factor_after(calm + turn) > 3
     assert factor_after(calm + turn, projected=False) < 1.6
-    assert factor_after(turn + calm) == factor_after(turn + calm, projected=False)
+    assert factor_after(turn + calm) == factor_after([0.9, -0.9, *calm]) < 1
 
 
 def test_surprises_of_the_expected_size_mostly_raise_no_alarm():
