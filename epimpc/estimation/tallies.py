@@ -1,12 +1,13 @@
 """The level of a running total, which a filter that follows its rises does not know."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.estimation.filter import Filter
+from epimpc.model.system import System
 from epimpc.model.timeline import Timeline
 from epimpc.observation.series import Observed
 from epimpc.observation.totals import counted, tallied_rows
@@ -40,7 +41,18 @@ def with_totals(
             step, level = np.zeros_like(x), values(x)[row]
             step[rows] = x[rows] + 1e-6 * (1 + level)
             gap = value + before[row] - reported - level
-            x[rows] = (x + step * gap / (values(x + step)[row] - level))[rows].clip(0)
+            x[rows] = (x + step * gap / (values(x + step)[row] - level))[rows].clip(0).round(9)
             done.update(rows)
+    for one, other in _twins(system):
+        if one in done and other not in done:
+            x[other] = (x[other] + x[one] - now.members[0][one]).clip(0)
     shift = values(x) - before
     return x, np.where(shift, (history + shift).clip(0), history)
+
+
+def _twins(system: System) -> Iterator[tuple[int, int]]:
+    """The rows of the dead and of their `total_`, each way round."""
+    for name, counter in system.counters.items():
+        for own, counted_row in zip(system.rows[name], counter.counted, strict=False):
+            if not counter.is_daily and tallied_rows(system, system.x[counted_row]):
+                yield from ((own, counted_row), (counted_row, own))

@@ -84,6 +84,15 @@ class FollowedTable:
                     'counted before the start under "initial", or observe new counts.'
                 )
 
+    def lone_totals(self, today: int, system: System) -> Iterator[str]:
+        """Warnings of totals with one report, to which the state cannot be set."""
+        for each in self.table.known_on(today)[0]:
+            if len(each.days) == 1 and only_rises(system, each.observable.mean(system)):
+                yield (
+                    f"{each.name}: one report of a running total does not tell how much came "
+                    "before the start, so the model's own total may be far from it."
+                )
+
     def slips(self, today: int) -> Iterator[str]:
         """Warnings of running totals whose newest value is passed over."""
         date_of = self.table.scenario.date_of

@@ -173,6 +173,7 @@ class Nowcaster:
         doubts = [*table.data.warnings, *table.doubts, *tracking.doubts]
         doubts += tracking.followed.slips(self.today) if totals else []
         system, series = found.tracker.system, found.tracker.series
+        doubts += tracking.followed.lone_totals(self.today, system)
         doubts += untried_measures(system) + untried_states(system, reports.values, series)
         return Nowcast(
             *(belief.day, x, belief.p, belief.held),

@@ -17,21 +17,26 @@ one that is drawn person by person.
 
 
 def luck_of(system: System, value: ca.SX) -> ca.SX:
-    """What a draw adds to a sum of people who pass through, or of a day's events; else zero."""
+    """What a draw adds to a sum of people who pass through, or of a day's events; else zero.
+
+    A sum that takes in the susceptible or those who stay for good is a total in disguise.
+    """
     if not isinstance(system, DriftingSystem) or not ca.is_linear(value, system.x):
         return ca.SX(0)
     read = set(np.flatnonzero(ca.which_depends(value, system.x, 1, False)).tolist())
     stocks = system.left.intersection(system.people) - {flow.source for flow in system.infections}
     daily = {row for n, e in system.counters.items() if e.is_daily for row in system.rows[n]}
-    if not (rows := sorted(read & (stocks | daily))):
+    if not (rows := sorted(read & (stocks | daily))) or read.intersection(system.people) - stocks:
         return ca.SX(0)
     builds, lasts = (1, 1) if read & daily else (_STAY_DAYS, _HELD_DAYS)
     days = ca.fmax(system.t - system.path_from, 0)
-    variance = ca.mtimes(ca.jacobian(value, system.x[rows]) ** 2, ca.fmax(system.x[rows], 0))
-    size = ca.sqrt(variance * ca.fmin(days / builds, 1) + 1e-300)
+    slopes, people = ca.jacobian(value, system.x[rows]), ca.fmax(system.x[rows], 0)
+    mean = ca.mtimes(slopes, people)
+    size = ca.sqrt(ca.mtimes(slopes**2, people) * ca.fmin(days / builds, 1) + 1e-300)
     # Other quantities have other luck.
     turn = ca.floor(days / lasts) + 1000 * ((rows[0] + 7 * len(rows)) % 101)
-    return ca.if_else(system.luck > 0, size * _normal(system.luck, turn), 0)
+    luck = ca.fmax(size * _normal(system.luck, turn), -ca.fabs(mean))
+    return ca.if_else(system.luck > 0, ca.if_else(mean < 0, -luck, luck), 0)
 
 
 def _normal(seed: ca.SX, turn: ca.SX) -> ca.SX:

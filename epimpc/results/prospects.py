@@ -101,8 +101,7 @@ class Prospects:
         return found
 
     def _real(self, mean: ca.SX) -> ca.SX:
-        """With its luck, which takes no count below zero."""
-        return mean + ca.fmax(luck_of(self._now.system, mean), -ca.fabs(mean))
+        return mean + luck_of(self._now.system, mean)
 
     def _of(self, quantities: dict[Column, ca.SX]) -> Simulator:
         return Simulator(self._now.system, quantities, strict=False)

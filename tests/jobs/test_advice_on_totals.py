@@ -65,6 +65,18 @@ def test_a_limit_on_deaths_counts_those_that_were_reported(room, status):
     assert found.status == status
 
 
+@pytest.mark.parametrize(("observed", "limited"), [("D", "total_D"), ("total_D", "D")])
+def test_the_dead_and_their_counter_are_set_together(observed, limited):
+    observe, so_far = {"admissions": "new_H", "total_deaths": observed}, 9000 + DIED.cumsum()
+    found = advice(observe, ADMITTED, so_far, limits=f"{limited} <= 9200")
+    assert found.today(limited) == approx([so_far[-1]] * 3, abs=1)
+
+
+def test_one_report_of_a_total_is_doubted():
+    found = advice({"admissions": "new_H", "total_deaths": "D"}, ADMITTED, [9000, *[""] * 9])
+    assert any("one report of a running total" in each for each in found.warnings)
+
+
 def test_a_late_total_is_carried_on_to_today():
     observe = {"admissions": "new_H", "total_deaths": {"formula": "D", "delay": 14}}
     found = advice(observe, ADMITTED, 9000 + DIED.cumsum())
@@ -72,9 +84,10 @@ def test_a_late_total_is_carried_on_to_today():
     assert 15 < found.today("D")[1] - 9000 - DIED.sum() < 80
 
 
-def test_a_trigger_reads_the_total_itself_and_it_never_falls():
-    so_far = 9000 + DIED.cumsum()
-    triggers = [{"when": f"total_deaths >= {so_far[-1]}", "level": "strong"}, {"level": "open"}]
+@pytest.mark.parametrize("newest", [9035, 903])
+def test_a_trigger_reads_the_total_itself_which_never_falls_even_by_a_slip(newest):
+    so_far = [*9000 + DIED.cumsum()[:-1], newest]
+    triggers = [{"when": "total_deaths >= 9024", "level": "strong"}, {"level": "open"}]
     found = advice(
         {"admissions": "new_H", "total_deaths": "D"}, ADMITTED, so_far, triggers=triggers
     )

@@ -16,18 +16,30 @@ WARD = {"compartments": ["X", "H", "C", "D"], "parameters": {"m": 3, "u": 1}}
 WARD["flows"] = {"-> H": "u * m", "H -> D": "H / 10", "-> C": "m", "C -> D": "C / 10"}
 
 
-def lucks(*formulas, days=range(10, 90), seeds=4000):
-    """Formula, day, draw: with 100 in every state."""
+def lucks(*formulas, days=range(10, 90), seeds=4000, people=100):
+    """Formula, day, draw: with so many `people` in every state."""
     system = DriftingSystem(System(scenario_of([3, 3], model=WARD, start="2021-01-01", days=99)))
     p = np.repeat(system.slots.nominal, seeds, axis=1)
     p = system.with_path(p, 0, np.zeros((4, seeds)), np.random.default_rng(0).random(seeds))
     values = (luck_of(system, Observable("n", (), f).mean(system)) for f in formulas)
-    return [np.vstack([system.function(v)(100, p, 1, day).full() for day in days]) for v in values]
+    return [
+        np.vstack([system.function(v)(people, p, 1, day).full() for day in days]) for v in values
+    ]
 
 
 def test_it_has_the_spread_of_a_count_in_any_unit_and_a_total_has_none():
     found = lucks("H", "H + C", "1e5 * H / N", "new_H", "D", "H / C", days=[20])
     assert [each.std() for each in found] == approx([10, 200**0.5, 0.2, 10, 0, 0], rel=0.04)
+
+
+def test_a_sum_that_is_a_total_has_none():
+    assert not np.any(lucks("H + D", "X + H + C", days=[20]))
+
+
+def test_it_takes_no_count_below_zero_and_free_beds_have_the_opposite():
+    taken, free = lucks("H", "30 - H", days=[20], people=0.5)
+    assert taken.min() == -0.5 and taken.max() > 1.5
+    assert free == approx(-taken)
 
 
 def test_it_begins_at_nothing_and_other_days_and_quantities_have_their_own():

@@ -4,6 +4,7 @@ After it, each draw makes reports of its own, and the triggers answer those.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -19,6 +20,7 @@ from epimpc.engine.simulator import Simulator
 from epimpc.estimation.estimator import Belief
 from epimpc.estimation.nowcast import Nowcast
 from epimpc.observation.reports import Reports, reports_of
+from epimpc.observation.totals import counted
 
 
 class TriggerAdvisor(Advisor):
@@ -32,9 +34,14 @@ class TriggerAdvisor(Advisor):
     def plans(self, belief: Belief, reports: Reports) -> tuple[Solution, dict[Levels, Solution]]:
         """Each plan is the median of what the triggers do, and its cost is their mean cost."""
         now, allowed = cast(Nowcast, belief), self.problem.allowed
+        sound = [
+            each.only(each.days <= counted(each)[0]) if row in now.totals else each
+            for row, each in enumerate(now.observed)
+        ]
+        now = replace(now, observed=sound)
         triggers = Triggers(self.controller, [each.observable for each in now.observed])
         policy = TriggerPolicy(triggers)
-        # The filter may have read a running total as its rises, but a trigger reads the table.
+        # The filter may have read a running total as its rises, but a trigger reads the total.
         reports = Reports(self.days[0], self.past, reports_of([now.observed]))
         [move] = policy.decide(now, reports)
         [(today, choice)] = policy.turns
