@@ -73,7 +73,7 @@ class DriftingSystem(System):
         found[: len(p)], found[self.slots.rows(("drift", "start"))] = p, multiplier
         return found
 
-    def with_path(self, p: Floats, day: int, weekly: Floats, luck: Floats | int = 0) -> Floats:
+    def with_path(self, p: Floats, day: int, weekly: Floats, luck: Floats | float = 0) -> Floats:
         """With the log multiplier changing by so much in each week from `day`."""
         p = p.copy()
         p[-WEEKS - 1], p[len(p) - WEEKS :][: len(weekly)] = day, np.exp(weekly / 7)
