@@ -1,15 +1,15 @@
 """Advice in worlds that its model did not make, beside triggers that were tuned on that model.
 
-python benchmarks/advice.py [TOWN|triggers|weekly|weekly_restless|risks|season]...
+python benchmarks/advice.py [TOWN|triggers|weekly|weekly_restless|risks|season|sizes]...
     [--worlds N] [--jobs N]
 
 A town's name steers it by advice; the `restless` have five times as many worlds. `triggers` steers
 all of them by the rule, and the hard ones also by staying closed. `weekly` runs `epimpc.advise` on
 a growing table of the first, as a health office would, and scores its intervals and risks;
 `weekly_restless` does so in the restless towns. `risks` asks for several risks over the season in
-`icu_worlds`, and `season` in the restless towns. A row gives the worlds over the cap, the mean
-cost, the median peak, the switches, the mean stated risk, and how often a breach followed. Nothing
-was tuned on these seeds.
+`icu_worlds`, and `season` in the restless towns. `sizes` gives those 30 and 2,000 beds.
+A row gives the worlds over the cap, the mean cost, the median peak, the switches, the mean stated
+risk, and how often a breach followed. Nothing was tuned on these seeds.
 """
 
 import argparse
@@ -127,10 +127,18 @@ def season(worlds: int, jobs: int) -> None:
         steered("restless", worlds, jobs, f"season {risk}", changes)
 
 
+def sizes(worlds: int, jobs: int) -> None:
+    for beds in (30, 2000):
+        people = 250 * beds
+        changes = [f"population={people}", f"capacity={beds}", f"policy.limits=H <= {beds}"]
+        changes += [*NO_COVASIM, f"plant.worlds={5 * worlds}"]
+        row(beds, file=FIRST, set=changes, jobs=jobs, world=partial(RestlessTown, people=people))
+
+
 if __name__ == "__main__":
     parts = {town: partial(steered, town) for town in TOWNS}
     parts |= {"triggers": triggers, "weekly": partial(weekly, Town), "risks": risks}
-    parts |= {"weekly_restless": partial(weekly, RestlessTown), "season": season}
+    parts |= {"weekly_restless": partial(weekly, RestlessTown), "season": season, "sizes": sizes}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--worlds", type=int, default=40)

@@ -7,13 +7,13 @@ wanders by 0.15 over ten days, and has a season.
 
 import numpy as np
 
-PEOPLE, DAYS = 50_000, 400
+DAYS = 400
 BELIEVED = {"open": 1.0, "light": 0.7, "strong": 0.5, "closed": 0.25}
 WANDERS, WANDER_DAYS, SEASON, SUPERSPREADING = 0.15, 10, 0.1, 0.5
 
 
 class RestlessTown:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, people: int = 50_000) -> None:
         own, self.luck = np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1])
         self.r0, self.admitted = own.uniform(1.8, 2.8), own.uniform(0.03, 0.07)
         self.effects = {k: v ** own.lognormal(0, 0.12) for k, v in BELIEVED.items()}
@@ -25,8 +25,8 @@ class RestlessTown:
         year = 2 * np.pi * (np.arange(DAYS) / 365 + own.uniform())
         self.factors = np.exp(fast + SEASON * np.sin(year))
         self.pressure, self.entries, self.exits = np.zeros((3, 2 * DAYS))
-        self.day, self.susceptible = 0, PEOPLE
-        self.infect(50)
+        self.day, self.people, self.susceptible = 0, people, people
+        self.infect(people // 1000)
 
     def infect(self, count: int) -> None:
         luck, (generation, wait, stay) = self.luck, self.means
@@ -49,7 +49,7 @@ class RestlessTown:
         first = self.day
         for self.day in range(first, first + days):
             r = self.r0 * self.effects[level] * self.factors[self.day]
-            force = (r * self.pressure[self.day] + 1) / PEOPLE
+            force = (r * self.pressure[self.day] + 1) / self.people
             self.infect(self.luck.binomial(self.susceptible, -np.expm1(-force)))
         self.day += 1
         occupancy = np.cumsum(self.entries - self.exits)
