@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Bools, Floats
@@ -37,8 +36,7 @@ def immune_rows(system: DriftingSystem, cases: list[int]) -> list[int]:
 
     def read(name: str) -> set[int]:
         found = role(system, name)
-        reads = ca.which_depends(found.value, system.x, 1, False) if found else []
-        return set(np.flatnonzero(reads).tolist()).intersection(system.people)
+        return system.read_by(found.value).intersection(system.people) if found else set()
 
     others = {*cases, *system.infected, *read("deaths"), *susceptible_rows(system)}
     return sorted(read("immune") or set(system.people) - others) if system.drifts else []

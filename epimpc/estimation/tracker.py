@@ -77,8 +77,7 @@ class Tracker:
         if (system.population or 0) < 1000:
             return found
         stocks = compress(self.quantities, self.is_stock)
-        read = ca.which_depends(ca.vertcat(0, *stocks), system.x, 1, False)
-        for inside in (set(system.infected), set(np.flatnonzero(read).tolist())):
+        for inside in (set(system.infected), system.read_by(ca.vertcat(0, *stocks))):
             for flow in system.flows:
                 if len(ends := {flow.source, flow.target} & inside) == 1:
                     found[ends.pop()] = True
@@ -103,8 +102,7 @@ class Tracker:
         return Inflow(sorted(entered), stocks) if stocks else None
 
     def _read(self, series: int) -> set[int]:
-        marks = ca.which_depends(self.quantities[series], self.system.x, 1, False)
-        return set(np.flatnonzero(marks).tolist())
+        return self.system.read_by(self.quantities[series])
 
     def _cases(self) -> list[int]:
         """Those that people pass through once infected, and those that the series count."""

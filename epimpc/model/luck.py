@@ -5,7 +5,6 @@ does, and it is the real count that breaks a limit: a mean of 27 passes 30 on on
 """
 
 import casadi as ca
-import numpy as np
 
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.system import System
@@ -23,7 +22,7 @@ def luck_of(system: System, value: ca.SX) -> ca.SX:
     """
     if not isinstance(system, DriftingSystem) or not ca.is_linear(value, system.x):
         return ca.SX(0)
-    read = set(np.flatnonzero(ca.which_depends(value, system.x, 1, False)).tolist())
+    read = system.read_by(value)
     stocks = system.left.intersection(system.people) - {flow.source for flow in system.infections}
     daily = {row for n, e in system.counters.items() if e.is_daily for row in system.rows[n]}
     if not (rows := sorted(read & (stocks | daily))) or read.intersection(system.people) - stocks:

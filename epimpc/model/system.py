@@ -134,6 +134,10 @@ class System:
                 return name + (f"[{groups[rows.index(row) % len(groups)]}]" if groups[1:] else "")
         return "transmission"
 
+    def read_by(self, value: ca.SX) -> set[int]:
+        """The rows of the state on which it depends."""
+        return set(np.flatnonzero(ca.which_depends(value, self.x, 1, False)).tolist())
+
     def counts_events(self, value: ca.SX) -> bool:
         """Whether it holds a `new_X`, and so is a day's count and not a stock."""
         rows = [

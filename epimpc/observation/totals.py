@@ -39,13 +39,9 @@ def tallied_rows(system: System, total: ca.SX) -> list[int]:
     Those are counters and the dead. The level of any other total, such as all who have been
     infected, tells how many are left to infect.
     """
-
-    def read(value: ca.SX) -> set[int]:
-        return set(np.flatnonzero(ca.which_depends(value, system.x, 1, False)).tolist())
-
-    dead, own = role(system, "deaths"), read(total)
-    living = set(system.people) - (read(dead.value) if dead else set())
-    is_tally = ca.is_linear(total, system.x) and not own & (living | read(system.rate))
+    dead, own = role(system, "deaths"), system.read_by(total)
+    living = set(system.people) - (system.read_by(dead.value) if dead else set())
+    is_tally = ca.is_linear(total, system.x) and not own & (living | system.read_by(system.rate))
     return sorted(own) if is_tally else []
 
 

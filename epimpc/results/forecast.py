@@ -79,11 +79,8 @@ class SeriesForecast:
         is_off = self.observed.days[-1] % 7 in self._weekdays_off
         base = self.last if self.expected is None or is_off else pick(self.last, self.expected)
         if self.counted is not None:
-            days, values, since = (
-                self.observed.days,
-                self.observed.values,
-                counted(self.observed)[0],
-            )
+            days, values = self.observed.days, self.observed.values
+            since, _ = counted(self.observed)
             last = np.flatnonzero(days <= since)[-1]
             first = np.flatnonzero(days <= since - 7).max(initial=0)
             pace = (values[last] - values[first]) / max(days[last] - days[first], 1)
