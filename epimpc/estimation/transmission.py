@@ -19,7 +19,6 @@ _YEAR, _SEASON_WIDTH = 364, 8.0
 _WIDEST = 4.0
 _FAST_UNDER_MEASURES = 0.12
 _LEARNING, _OF_SIZE, _KEPT = 0.05, 0.5, 0.97
-_ALARM, _CLEAR, _FIRST_WEEKS = 0.3, 2.5, 5
 
 
 @dataclass(frozen=True)
@@ -127,14 +126,11 @@ class Unrest:
 
     If it changes faster than the filter expects, a week's surprises are large, and tend to be on
     the side of the last week's. It learns over months, so a calm spell promises little.
-
-    A risk rests on the tail of a projection, so there a clear sign is heeded at once. Those of the
-    first weeks are not heeded at all, since they mostly tell that the priors were off.
+    It gives one speed, which is enough for a forecast; `FilterBank` also keeps the doubt about it.
     """
 
     def __init__(self, series: int, locations: int, projected: bool) -> None:
         self._log, self._week, self._range = 0.0, 0, np.log([0.5, 3.5 if projected else 2])
-        self._alarm, self._weeks_to_skip = (_ALARM, _FIRST_WEEKS) if projected else (0.0, 0)
         self._sums, self._counts, self._before = np.zeros((3, series, locations))
 
     @property
@@ -146,10 +142,7 @@ class Unrest:
             now = (self._sums / np.sqrt(self._counts.clip(1))).clip(-3, 3)
             signs = (now * self._before + _OF_SIZE * (now**2 - 1))[seen]
             sign = signs.mean() * min(len(signs), 4) ** 0.5
-            change = _LEARNING * sign + self._alarm * max(sign - _CLEAR, 0)
-            if self._weeks_to_skip <= 0:
-                self._log = float(np.clip(_KEPT * self._log + change, *self._range))
-            self._weeks_to_skip -= 1
+            self._log = float(np.clip(_KEPT * self._log + _LEARNING * sign, *self._range))
             self._before, self._sums[:], self._counts[:] = now, 0, 0
         self._week = day // 7
         self._sums[series, at] += surprises

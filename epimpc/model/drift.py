@@ -15,7 +15,7 @@ from epimpc.arrays import Floats
 from epimpc.model.algebra import Scope
 from epimpc.model.flows import Flow
 from epimpc.model.formula import Node, parse
-from epimpc.model.infections import infection_routes, made_up_cases
+from epimpc.model.infections import declared_infections, infection_routes, made_up_cases
 from epimpc.model.system import System
 from epimpc.scenario.estimation_spec import Estimation
 
@@ -37,6 +37,7 @@ class DriftingSystem(System):
         self.plain, self.slots, self.at_midnight = plain, copy.copy(plain.slots), {}
         self.from_dawn = {}
         infections, self.infected = infection_routes(plain)
+        infections = declared_infections(plain) or infections
         self.infections, self.drifts = infections, bool(infections)
         [self.drift_row] = self._add_rows(1)
         self.multiplier = 1 + self.x[self.drift_row]

@@ -24,19 +24,13 @@ def infection_routes(system: System) -> tuple[list[Flow], list[int]]:
     probes = made_up_cases(system)
     carriers, unaided = _carriers(system, probes)
     feeds = _feeds(system, probes) | _together(system)
-    arrivals = [
-        flow
-        for flow in system.flows
-        if flow.target is not None and not (flow.is_progress or flow.is_move)
-    ]
     if system.model.infections is not None:
-        named = named_infections(system)
-        candidates = [flow for flow in arrivals if flow.name in named]
+        candidates = declared_infections(system)
         for flow in candidates:
             carriers[id(flow)] = carriers[id(flow)] or _read_by(system, flow)
     else:
         # From outside the population, people are more likely to be moving than to be infected.
-        candidates = [flow for flow in arrivals if carriers[id(flow)]]
+        candidates = [flow for flow in _arrivals(system) if carriers[id(flow)]]
         candidates = [flow for flow in candidates if flow.source is not None] or candidates
         # A flow out of an infected state infects nobody: tracing, or progress that reinfection
         # speeds up.
@@ -44,6 +38,16 @@ def infection_routes(system: System) -> tuple[list[Flow], list[int]]:
         candidates = [flow for flow in candidates if flow.source not in ill] or candidates
     infected = {row for row in _between(system, candidates, carriers, feeds) if row >= 0}
     return [flow for flow in candidates if flow.target in infected], sorted(infected)
+
+
+def declared_infections(system: System) -> list[Flow]:
+    """With those that no route has, since they come from outside or lead to nobody infectious."""
+    named = named_infections(system)
+    return [flow for flow in _arrivals(system) if flow.name in named]
+
+
+def _arrivals(system: System) -> list[Flow]:
+    return [f for f in system.flows if f.target is not None and not (f.is_progress or f.is_move)]
 
 
 def _read_by(system: System, flow: Flow) -> set[int]:

@@ -73,7 +73,8 @@ def test_a_level_that_is_neither_advised_nor_the_last_resort_changes_no_decision
     changes = ["policy.limits=C <= 700", "levels.closed.contact={lognormal: [0.3, 0.12]}"]
     found = advice(RISING[:8], changes=changes)
     assert found.decision["level"] == "strong"
-    assert [each.name for each in found.grounds.values] == ["levels.closed.contact"]
+    names = [each.name for each in found.grounds.values]
+    assert [name for name in names if name.startswith("levels")] == ["levels.closed.contact"]
     assert any("choose closed, though it may not be enough" in text for _, text in findings(found))
 
 

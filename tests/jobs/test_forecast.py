@@ -302,3 +302,11 @@ def test_a_forecast_made_on_a_day_off_is_summed_up_by_days_that_have_reports():
     [own], (_, text) = result.series, findings(result)[0]
     assert f"from about {values[-3]} (the newest report is 0)" in text
     assert "by 12 March 2021" in text and own.point(0.5)[own.furthest] > values[-3]
+
+
+def test_a_flow_that_is_declared_to_be_infection_drifts_though_nobody_carries_it():
+    flows = {"S -> I": "1e-5 * S", "I -> R": "I / 5"}
+    model = {"compartments": ["S", "I", "R"], "flows": flows, "infections": ["S -> I"]}
+    found = forecast_of(counts(np.geomspace(50, 150, 60)), series="new_I", model=model)
+    assert not found.warnings
+    assert 100 < medians(found)[0] < 180

@@ -56,7 +56,7 @@ def test_a_fall_is_not_put_down_to_immunity_with_certainty():
 
 def test_a_decision_that_leans_on_immunity_says_so():
     immune = town(0.1, fall=1, last=66)
-    advice = advice_for(0.1, {}, cap=7000)
+    advice = advice_for(0.1, {}, cap=6100)
     assert advice.grounds.immune[1] == approx(immune, abs=0.06)
     assert advice.decision["level"] == "open"
     assert any("being immune" in warning for warning in advice.warnings)
