@@ -209,8 +209,7 @@ class EnsembleKalman(Filter):
         side = np.sign(surprise) * (abs(surprise) > _FAR)
         if (is_lost := (side != 0) & ((side == self._side[row, at]) | self._is_new[row, at])).any():
             self._widen(at[is_lost], abs(gap[is_lost]))
-            lost = at[is_lost & ~self._is_new[row, at]].tolist()
-            self.restarts += [(self.day, location, model.series.name) for location in lost]
+            self._note_lost(at[is_lost & ~self._is_new[row, at]], model.series.name)
             before = scaled()
         self._side[row, at], self._is_new[row, at], self._reported[at] = side, False, self.day
         # A stray report may be a backlog or a real turn, so it counts, but only so far.
@@ -239,6 +238,9 @@ class EnsembleKalman(Filter):
     ) -> None:
         """From a report, and what the members expected of it."""
         self.unrest.note(self.day, row, at, surprise)
+
+    def _note_lost(self, locations: Ints, series: str) -> None:
+        self.restarts += [(self.day, location, series) for location in locations.tolist()]
 
     def _admit(self, inflow: Inflow, extra: Floats, day: int) -> None:
         """Those who came by chance, beyond the members' rates, are in the stock all the same.

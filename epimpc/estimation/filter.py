@@ -143,8 +143,11 @@ class Filter(ABC):
         past = np.concatenate([self._past, days])
         leaving, self._past = past[: -self._lag], past[-self._lag :]
         if self.settled is not None:
-            self.settled += list(leaving.copy())
+            self._settle(leaving)
         return leaving
+
+    def _settle(self, days: Floats) -> None:
+        self.settled = [*(self.settled or ()), *days.copy()]
 
     def _shaped(self, array: Floats) -> Floats:
         return array.reshape(len(array), *self._shape)

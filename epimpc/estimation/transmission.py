@@ -19,6 +19,7 @@ _YEAR, _SEASON_WIDTH = 364, 8.0
 _WIDEST = 4.0
 _FAST_UNDER_MEASURES = 0.12
 _LEARNING, _OF_SIZE, _KEPT = 0.05, 0.5, 0.97
+_ALARM, _CLEAR, _FIRST_WEEKS = 0.3, 2.5, 5
 
 
 @dataclass(frozen=True)
@@ -126,11 +127,14 @@ class Unrest:
 
     If it changes faster than the filter expects, a week's surprises are large, and tend to be on
     the side of the last week's. It learns over months, so a calm spell promises little.
-    It gives one speed, which is enough for a forecast; `FilterBank` also keeps the doubt about it.
+
+    A projection of many places heeds a clear sign at once, but none in its first weeks, when they
+    mostly tell that the priors were off. That of one place has a `FilterBank` instead.
     """
 
     def __init__(self, series: int, locations: int, projected: bool) -> None:
         self._log, self._week, self._range = 0.0, 0, np.log([0.5, 3.5 if projected else 2])
+        self._alarm, self._weeks_to_skip = (_ALARM, _FIRST_WEEKS) if projected else (0.0, 0)
         self._sums, self._counts, self._before = np.zeros((3, series, locations))
 
     @property
@@ -142,7 +146,10 @@ class Unrest:
             now = (self._sums / np.sqrt(self._counts.clip(1))).clip(-3, 3)
             signs = (now * self._before + _OF_SIZE * (now**2 - 1))[seen]
             sign = signs.mean() * min(len(signs), 4) ** 0.5
-            self._log = float(np.clip(_KEPT * self._log + _LEARNING * sign, *self._range))
+            change = _LEARNING * sign + self._alarm * max(sign - _CLEAR, 0)
+            if self._weeks_to_skip <= 0:
+                self._log = float(np.clip(_KEPT * self._log + change, *self._range))
+            self._weeks_to_skip -= 1
             self._before, self._sums[:], self._counts[:] = now, 0, 0
         self._week = day // 7
         self._sums[series, at] += surprises

@@ -30,11 +30,10 @@ def counts(size, days, seed):
 
 
 def exact_weights(values):
-    """A gamma's logarithm is close to normal. No filter is ruled out, as in the bank."""
-    weights, means = PRIOR, np.zeros((3, 2))
+    """A gamma's logarithm is close to normal. Turns from one kind to another are left out."""
+    weights, means = PRIOR.copy(), np.zeros((3, 2))
     covariances = [np.diag([0.1, 0.12 * size]) ** 2 for size in SIZES]
     for value in np.log(values / DAILY) + NOISE**2 / 2:
-        weights = PRIOR + (weights - PRIOR) * np.exp(-1 / 700)
         for k, (size, covariance) in enumerate(zip(SIZES, covariances, strict=True)):
             variance, gap = covariance.sum() + NOISE**2, value - means[k].sum()
             weights[k] *= norm.pdf(gap, scale=variance**0.5)
@@ -87,6 +86,15 @@ def test_a_turn_after_a_calm_spell_is_heeded_within_two_weeks():
     bank.update(reports(150))
     assert bank.weights[-1] > 0.95
     bank.update(reports(164))
+    assert bank.weights[-1] < 0.05
+
+
+def test_a_filter_that_has_lost_the_state_is_not_believed_again_at_once():
+    values = counts(0.15, 107, 0)
+    values[100:] *= 6
+    bank, reports = bank_and_reports(values, members=300)
+    bank.update(reports(107))
+    assert bank.restarts == [(102, 0, "n")]
     assert bank.weights[-1] < 0.05
 
 

@@ -3,7 +3,9 @@
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
+from forecasts import counts, scenario_of
 
 import epimpc
 from epimpc.control.hinges import Hinge
@@ -168,3 +170,24 @@ def test_every_move_that_differs_from_the_advice_in_one_measure_is_planned_on(ca
     found = advice(RISING[:8], levels={}, measures=measures, changes=changes)
     assert found.grounds.counts_on_replanning and len(found.options) == 5
     assert all(option.replanned for option in found.options)
+
+
+def on_weekly_admissions(means):
+    keys = {"population": 2e7, "estimation": {"fresh": 1000}}
+    keys["levels"] = {"open": {}, "closed": {"contact": 0.5, "cost": 3}}
+    keys["policy"] = {"minimize": "cost", "limits": "H <= 1400", "every": 14}
+    return epimpc.advise(scenario_of(counts(means), every=7, **keys), save=False)
+
+
+def test_the_past_of_a_wave_is_not_redrawn_by_a_later_calm():
+    wave = np.r_[[300] * 10, 400, 600, 1000, 1640, 1000, 600, 400, [300] * 60]
+    daily = np.median(on_weekly_admissions(wave).now.history[:, 0], axis=1)
+    assert daily[-7 * 70 :].reshape(70, 7).sum(axis=1) == pytest.approx(wave[-70:], rel=0.35)
+
+
+def test_a_level_that_would_nearly_always_do_if_held_is_the_likely_next_one():
+    found = on_weekly_admissions([300] * 30)
+    held = found.options[0].held.breach
+    assert found.decision["level"] == "open"
+    assert 0 < found.prospect.breach <= held < 0.05
+    assert found.summary["next_levels"]["open"] > 0.9

@@ -65,7 +65,7 @@ def test_a_decision_that_leans_on_immunity_says_so():
 
 def test_it_says_what_would_change_the_decision_and_small_counts_are_no_poor_fit():
     town(0.1, fall=1, last=20)
-    advice = advice_for(0.1, {}, cap=3000)
+    advice = advice_for(0.1, {}, cap=2500)
     grounds = advice.grounds
     assert (advice.decision["level"], grounds.stricter, advice.warnings) == ("mild", "shut", [])
     assert grounds.cut == approx(0.25, abs=0.04)
@@ -111,7 +111,7 @@ def test_the_options_give_the_risk_that_the_decision_goes_by():
 
 def test_the_next_level_is_in_doubt_near_the_cap_and_sure_far_below_it():
     town(0.1, fall=1, last=20)
-    near, far = (advice_for(0.1, {}, cap=cap) for cap in (3000, 40_000))
+    near, far = (advice_for(0.1, {}, cap=cap) for cap in (2500, 40_000))
     assert far.summary["next_levels"] == {"open": 1}
     assert dict(findings(far))["Next decision"] == "on 4 February 2021, very likely open"
     chances = near.summary["next_levels"]
