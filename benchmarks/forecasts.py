@@ -1,11 +1,12 @@
 """Forecasts of real hospital data by `epimpc backtest`, with the built-in models as shipped.
 
-python benchmarks/forecasts.py DATA [icu|others|flu|covid]...
+python benchmarks/forecasts.py DATA [icu|others|flu|covid|projections]...
 
 DATA holds Our World in Data's current-covid-patients-icu.csv, and hubs/us-flu and hubs/us-covid:
 the hubs' releases (vintages.csv), their last release (truth.csv), locations.csv, and the WIS of
 each hub's baseline and ensemble on each task (scores.csv). A score is a sum of WIS over the
 baseline's. The defaults were chosen on the parts marked "tuning", and on nothing else.
+`projections` counts on no reaction, as advice does, and gives how often its top was passed.
 """
 
 import csv
@@ -26,6 +27,7 @@ OTHERS = (
     *("Australia", "Denmark", "Finland", "Israel", "Malaysia"),
     *("Portugal", "Serbia", "Slovakia", "Slovenia", "South Korea"),
 )
+DATES = ("--from", "2020-10-01", "--to", "2022-12-01")
 HUBS = {"flu": ("influenza_hospital", "2024-06-01"), "covid": ("covid_hospital", "2025-06-01")}
 
 
@@ -64,8 +66,7 @@ def hub_scenario(data: Path, hub: str) -> dict:
 def icu(data: Path, parts: dict[str, tuple[str, ...]]) -> None:
     found = {}
     for country in {name: None for names in parts.values() for name in names}:
-        dates = ("--from", "2020-10-01", "--to", "2022-12-01")
-        tables, seconds = epimpc("backtest", icu_scenario(data, country), *dates)
+        tables, seconds = epimpc("backtest", icu_scenario(data, country), *DATES)
         whole = tables["scores"][-1]
         found[country] = float(whole["relative_wis"]), float(whole["coverage_90"]), seconds
     for part, names in parts.items():
@@ -74,6 +75,23 @@ def icu(data: Path, parts: dict[str, tuple[str, ...]]) -> None:
         print(
             f"| ICU, {part} | {np.exp(np.log(scores).mean()):.2f} | {held.mean():.0%} | {worst} |"
         )
+
+
+def projections(data: Path) -> None:
+    """A level that never changes is a record of measures, so all change is left to the drift."""
+    steady = {"levels": {"usual": {}}, "schedule": {"2020-08-15": "usual"}}
+    scores, passed = [], []
+    for country in HELD_OUT:
+        tables, _ = epimpc("backtest", icu_scenario(data, country) | steady, *DATES)
+        scores.append([float(tables["scores"][-1][key]) for key in ("relative_wis", "coverage_90")])
+        seen = {row["date"]: float(row["observed"]) for row in tables["forecasts"]}
+        passed += [
+            (r["quantile"], seen[r["date"]] > float(r["value"])) for r in tables["quantiles"]
+        ]
+    score, held = np.transpose(scores)
+    above = (np.mean([is_above for q, is_above in passed if q == top]) for top in ("0.95", "0.99"))
+    notes = "above the 95 and 99 % points: {:.1%} and {:.1%}".format(*above)
+    print(f"| ICU, projected | {np.exp(np.log(score).mean()):.2f} | {held.mean():.0%} | {notes} |")
 
 
 def hub(data: Path, name: str) -> None:
@@ -110,6 +128,8 @@ def main(data: str, *chosen: str) -> None:
             icu(folder, {"tuning": TUNING, "held out": HELD_OUT, "all": TUNING + HELD_OUT})
         elif name == "others":
             icu(folder, {"ten other countries": OTHERS})
+        elif name == "projections":
+            projections(folder)
         else:
             hub(folder, name)
 

@@ -85,7 +85,11 @@ def sight_of(controller: Controller, series: Sequence[Observable]) -> Sight | No
 
 @dataclass(frozen=True)
 class Signal:
-    """The reading of a series at the next decision beyond which the likely move is not enough."""
+    """The reading of a series at the next decision beyond which the likely move is not enough.
+
+    If that move is the most protective, it is the reading beyond which it is needed, and its
+    `chance` is over a half.
+    """
 
     series: str
     reading: float
@@ -186,6 +190,7 @@ class Reactions:
             rows[waiting[:kept]], waiting = row, waiting[kept:]
             if len(waiting) < members / 2 <= len(waiting) + kept:
                 beyond = waiting
+        beyond = waiting if len(waiting) > members / 2 else beyond
         return rows, _signal(self._sight, reports[0], beyond) if move == 1 else None
 
     def _peak(self, past: _Lived, who: Ints, row: Floats) -> Floats:

@@ -138,27 +138,27 @@ class Replanning:
         lost = self.lost(plan)
         if lost > self.least + self.allowance and self._share(self.problem, plan) < lost:
             lost = min(lost, self._share(self.covered, plan))
-        return min(lost + self._lost_later(plan, self.covered, self.budget.later), 1.0)
+        return min(lost + self.budget.later * self._lost_later(plan), 1.0)
 
     def risk_over(self, longer: Problem, later: int, plan: Floats) -> float:
         """Likewise to the end of another problem, with so many `later` decisions like today's."""
         further = self._share(longer, self.then(plan[0], self.fallback)) - self.lost(plan)
-        sooner = self._lost_later(plan, self.covered, self.budget.later)
-        return min(self.risk(plan) + further + self._lost_later(plan, longer, later) - sooner, 1.0)
+        added = later * self._lost_later(plan, longer) - self.budget.later * self._lost_later(plan)
+        return min(self.risk(plan) + further + added, 1.0)
 
-    def _lost_later(self, plan: Floats, problem: Problem, later: int) -> float:
-        """By so many later decisions. They can lose only draws in which the lightest moves fail."""
-        lightest, safest = (
-            self._share(problem, self.then(plan[0], move))
-            for move in (self.lightest, self.fallback)
-        )
-        return min(later * self._use(problem) * self.allowance, max(lightest - safest, 0))
+    def _lost_later(self, plan: Floats, problem: Problem | None = None) -> float:
+        """By each later decision. It can lose only draws in which the lightest moves fail."""
+        problem = problem or (self.problem if self.covered is self.fresh else self.covered)
+        needing = self._share(problem, self.then(plan[0], self.lightest))
+        return needing * self._use(problem) * self.allowance
 
     def reaction(self, plan: Floats) -> Reaction:
-        """In the fresh draws, of which later decisions lose as many as the stated risk has it."""
-        later = self.budget.later
-        lost = self._lost_later(plan, self.covered, later)
-        return self._reaction(plan, self.fresh, lost / max(later, 1))
+        """In the fresh draws, of which each later decision may lose what one usually does.
+
+        Where few draws need any measure, the stated risk counts less. But so little would be under
+        one draw, and half of them would have to move up to save it.
+        """
+        return self._reaction(plan, self.fresh, self._use(self.covered) * self.allowance)
 
     def _reaction(self, plan: Floats, problem: Problem, allowance: float) -> Reaction:
         if (key := (problem, allowance)) not in self._reactions:

@@ -24,7 +24,7 @@ from epimpc.estimation.transmission import Transmission
 from epimpc.model.timeline import Timeline
 from epimpc.observation.reports import Report
 
-SIZES, PRIOR = np.array([3.5, 1.8, 0.15]), np.array([0.04, 0.22, 0.74])
+SIZES, PRIOR = np.array([3.3, 1.6, 0.15]), np.array([0.07, 0.3, 0.63])
 """Of each filter's drift, as a multiple of the usual; and its chance before any report."""
 _TURNS = np.array([6e-5, 3e-4, 1e-5])
 """The daily chance that an epidemic turns into each kind. Real ones seldom turn calm for long."""

@@ -245,7 +245,8 @@ def _next_reading(advice: Advice) -> Iterator[str]:
         what = "the newest report" if signal.is_single else f"the week's {kind}"
         what = "the week's rise" if signal.is_rise else what
         reading = f"{what} of {signal.series} is {side} {_rounded(signal.reading)}"
-        yield f"if on {_next_date(advice)} {reading}, expect to need more than {planned}"
+        needed = planned if signal.chance > 0.5 else f"more than {planned}"
+        yield f"if on {_next_date(advice)} {reading}, expect to need {needed}"
 
 
 def _value(advice: Advice, hinge: Hinge) -> str:

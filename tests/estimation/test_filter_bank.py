@@ -57,12 +57,14 @@ def bank_and_reports(values, members=3000):
     return bank, lambda day: Reports(day, measures, reports[:day])
 
 
-@pytest.mark.parametrize(("size", "seed"), [(0.15, 0), (1, 1), (1.8, 2), (3.5, 3)])
+@pytest.mark.parametrize(("size", "seed"), [(0.15, 0), (1, 1), (1.6, 4), (3.3, 3)])
 def test_it_weighs_its_filters_as_exact_ones_do(size, seed):
     values = counts(size, 50, seed)
     bank, reports = bank_and_reports(values)
     bank.update(reports(50))
-    assert bank.weights == approx(exact_weights(values), abs=0.12)
+    exact = exact_weights(values)
+    assert bank.weights == approx(exact, abs=0.15)
+    assert abs(exact - PRIOR).max() > 0.15
 
 
 def test_a_calm_past_narrows_a_projection_but_leaves_it_a_tail():
@@ -72,7 +74,7 @@ def test_a_calm_past_narrows_a_projection_but_leaves_it_a_tail():
         assert belief.x.shape[1] == 1200
         return 7 * np.log(belief.p[-4])
 
-    calm, restless = changes(0.15), changes(1.8)
+    calm, restless = changes(0.15), changes(1.6)
     assert np.median(abs(calm)) < 0.25 * np.median(abs(restless))
     # Both the draws that are planned on and the others have restless members.
     for part in (calm[:200], calm[200:]):

@@ -108,7 +108,10 @@ def test_a_report_over_the_limit_that_is_taken_for_noise_is_warned_of():
 
 def test_a_weekly_table_has_one_report_of_a_stock_to_watch():
     found = advice(calibration={"data": "t.csv", "observe": {"icu": "C"}, "in_force": "level"})
-    assert any("the newest report of icu is above" in text for _, text in findings(found))
+    [line] = (text for _, text in findings(found) if "the newest report of icu is above" in text)
+    # The strictest level is the likely one, and there is none beyond it.
+    assert line.endswith("expect to need closed")
+    assert found.grounds.signal.chance == pytest.approx(found.summary["next_levels"]["closed"])
 
 
 def test_a_risk_for_the_season_has_its_date_everywhere():
