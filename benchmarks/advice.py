@@ -75,6 +75,7 @@ def triggers(worlds: int, jobs: int) -> None:
 
 def weekly(kind: type[Town | RestlessTown], worlds: int, jobs: int) -> None:
     held, stated, broken, warned, changed, chances = {14: [], 28: []}, [], [], [], [], []
+    seasons = []
     for seed in range(1, worlds + 1):
         town, level, rows, made = kind(seed), "open", [], {}
         with tempfile.TemporaryDirectory() as folder:
@@ -97,6 +98,8 @@ def weekly(kind: type[Town | RestlessTown], worlds: int, jobs: int) -> None:
             if day + 84 < len(occupancy):
                 stated.append(advice.prospect.breach)
                 broken.append(occupancy[day + 1 : day + 85].max() > CAP)
+                if (risk := advice.grounds.season_risk) is not None:
+                    seasons.append((risk, occupancy[day + 1 :].max() > CAP))
             if day + 14 in made:
                 level, given = made[day + 14].decision["level"], advice.summary["next_levels"]
                 changed.append(advice.policy["level"][1] != level)
@@ -106,6 +109,7 @@ def weekly(kind: type[Town | RestlessTown], worlds: int, jobs: int) -> None:
     print(f"Mean stated risk {np.mean(stated):.1%}; a breach followed {np.mean(broken):.1%}")
     print(f"Warned {np.mean(warned):.0%}; the announced next move changed {np.mean(changed):.0%}")
     reliability("breaches", np.array(stated), np.array(broken), (0.02, 0.05, 0.5))
+    reliability("breaches in the season", *np.transpose(seasons), ())
     reliability("next levels", *np.transpose(chances), (0.1, 0.35, 0.65))
 
 

@@ -18,12 +18,13 @@ import numpy as np
 
 from epimpc.arrays import Floats, Ints
 from epimpc.estimation.filter import LONGEST_STEP, Filter
-from epimpc.estimation.priors import Priors, unless_chance
+from epimpc.estimation.priors import Priors, levels_alike, unless_chance
 from epimpc.estimation.tracker import Inflow, Tracker
 from epimpc.estimation.transmission import Seasons, Transmission, Unrest
 from epimpc.model.drift import WEEKS
 from epimpc.model.timeline import Timeline
 from epimpc.observation.reports import Report
+from epimpc.scenario.estimation_spec import Estimation
 from epimpc.wording import count
 
 _WARM_UP_WEEKS, _UNDER_WAY = 5, 5
@@ -31,11 +32,12 @@ _FIRST_SPREAD = 0.3
 """Of the logarithm of the number infected at the start."""
 _JITTER, _WIDEST_JITTER = 0.03, 0.4
 """How far the people who pass through a compartment in a day may be off, as a share of them."""
+_PARAMETER_DRIFT = 0.005
 _NO_SPREAD = 1e-6
 """A sum of squares so small is rounding: the members agree, as on a value given at the start."""
 _MOST_UNDONE = 0.95
 """Of the newest arrivals in a stock, the share that a low count may take back."""
-MANY_MEMBERS = 400
+_MANY_MEMBERS = 400
 """With so many, chance correlations do a projection less harm than ignoring weak ones does."""
 _FAR = 3.0
 """Standard deviations. One report so far off is stray; a second means that the state is lost."""
@@ -64,7 +66,7 @@ class EnsembleKalman(Filter):
         self._inflows = [None if transmission.reacts else each for each in tracker.inflows]
         # A day's report says little of what a level does, so little that it could be chance. A
         # projection rests on the sum of those hints, and heeds them all if it has members enough.
-        self._is_wary = transmission.reacts or self._shape[1] < MANY_MEMBERS
+        self._is_wary = transmission.reacts or self._shape[1] < _MANY_MEMBERS
         self._reported = np.full(self._shape[0], -np.inf)
         self._side = np.zeros((len(self.models), self._shape[0]))
         self._is_new = np.ones_like(self._side, dtype=bool)
@@ -205,11 +207,11 @@ class EnsembleKalman(Filter):
             )
 
         gap, surprise = model.surprise(before := scaled(), value, doubt, at)
-        self._learn_unrest(row, at, before, value, doubt, surprise)
         side = np.sign(surprise) * (abs(surprise) > _FAR)
         if (is_lost := (side != 0) & ((side == self._side[row, at]) | self._is_new[row, at])).any():
             self._widen(at[is_lost], abs(gap[is_lost]))
-            self._note_lost(at[is_lost & ~self._is_new[row, at]], model.series.name)
+            lost = at[is_lost & ~self._is_new[row, at]].tolist()
+            self.restarts += [(self.day, location, model.series.name) for location in lost]
             before = scaled()
         self._side[row, at], self._is_new[row, at], self._reported[at] = side, False, self.day
         # A stray report may be a backlog or a real turn, so it counts, but only so far.
@@ -217,6 +219,7 @@ class EnsembleKalman(Filter):
         value = np.where(
             excess, np.sinh(np.arcsinh(value / model.scale) - excess) * model.scale, value
         )
+        self.unrest.note(self.day, row, at, surprise)
         if len(at) > 1 and self.transmission.common:
             self._regress(*model.weigh_together(before, value, doubt, at))
             before = scaled()
@@ -233,15 +236,6 @@ class EnsembleKalman(Filter):
             extra[at] = model.by_chance(factor * expected, value, doubt, at)
             self._admit(inflow, extra, day)
 
-    def _learn_unrest(
-        self, row: int, at: Ints, scaled: Floats, value: Floats, doubt: Floats, surprise: Floats
-    ) -> None:
-        """From a report, and what the members expected of it."""
-        self.unrest.note(self.day, row, at, surprise)
-
-    def _note_lost(self, locations: Ints, series: str) -> None:
-        self.restarts += [(self.day, location, series) for location in locations.tolist()]
-
     def _admit(self, inflow: Inflow, extra: Floats, day: int) -> None:
         """Those who came by chance, beyond the members' rates, are in the stock all the same.
 
@@ -257,7 +251,7 @@ class EnsembleKalman(Filter):
         self._conserve(totals)
 
     def _regress(self, direction: Floats, change: Floats) -> None:
-        direction, change = (np.broadcast_to(each, self._shape) for each in (direction, change))
+        direction = np.broadcast_to(direction, self._shape)
         system, others, totals = self._system, self.tracker.others, self._totals()
         counts, rest = np.arcsinh(self.x[system.counts] / self._few), self.x[others]
         ends = rest.min(axis=-1, keepdims=True), rest.max(axis=-1, keepdims=True)
@@ -266,7 +260,7 @@ class EnsembleKalman(Filter):
             gain = np.einsum("...lm,lm->...l", part, direction)
             if part is self._scores and self._is_wary:
                 gain = unless_chance(gain, part, direction)
-            part += np.einsum("...l,lm->...lm", gain, change)
+            part += gain[..., None] * change
         self.x[system.counts] = np.sinh(counts.clip(0, highest)) * self._few
         # Nothing says what values these may take, so they stay among those that they had.
         self.x[others], self.p[self._priors.rows] = (
@@ -331,3 +325,26 @@ class EnsembleKalman(Filter):
         if locations == 1:
             return values[..., None, :]
         return values[..., (np.arange(members) + np.arange(locations)[:, None]) % members]
+
+
+def filter_for(
+    tracker: Tracker,
+    p: Floats,
+    seed: Sequence[int],
+    learned: Sequence[int],
+    projected: bool,
+    populations: Sequence[float] = (),
+    is_fitted: bool = False,
+) -> EnsembleKalman:
+    """As the scenario's `estimation` asks. `p` has a column for each member."""
+    system, scenario = tracker.system, tracker.system.scenario
+    settings = scenario.estimation or Estimation()
+    transmission, drift = Transmission.of(settings, projected), settings.parameter_drift
+    if drift is None:
+        drift = _PARAMETER_DRIFT if settings.drift is None else 0.0
+    priors = Priors(p, learned, drift, levels_alike(system))
+    everywhere = np.repeat(priors.draws[:, None], max(len(populations), 1), axis=1)
+    if len(populations):
+        everywhere[system.slots.rows(("population",))] = np.array(populations)[:, None]
+    may_warm_up = not scenario.initial and not is_fitted
+    return EnsembleKalman(tracker, everywhere, transmission, priors, seed, may_warm_up)

@@ -44,7 +44,7 @@ class Filter(ABC):
         self.p, self._shape = p.copy(), p.shape[1:]
         self.models = [ReportModel(each, self._shape[0]) for each in tracker.series]
         people = self._system.plain.slots.rows(("population",))
-        self._few = 1e-9 * (p[people[0], :, :1] if people else np.ones((1, 1)))
+        self._few = 1e-9 * (p[people[0], :, :1] if people else 1)
         """So few people that the scale of the update may turn linear below them."""
         scales = [model.scale for model in self.models]
         scales += [np.min(self._few) * 100] * (len(tracker.quantities) - len(scales) - 1) + [1e-3]
@@ -78,7 +78,6 @@ class Filter(ABC):
         now = self.copy()
         now._follow(reports.measures, [each for each in values if each.known > last])
         now.advance(reports.measures, reports.day)
-        now = now._believed()
         x, p = now.members
         luck = np.random.default_rng([*self._seed, now.day, *b"luck"]).random(p.shape[1])
         luck *= self.transmission.is_noisy and self.tracker.by_chance.any()
@@ -107,10 +106,6 @@ class Filter(ABC):
             model.series.delayed(np.sinh(self._past[first:stop, row]))[-span:].sum(axis=0)
             * model.scale
         )
-
-    def _believed(self) -> Self:
-        """With members that are equally likely. It takes no more reports."""
-        return self
 
     @abstractmethod
     def _start(self, measures: Timeline, reports: Sequence[Report]) -> None:
@@ -143,11 +138,8 @@ class Filter(ABC):
         past = np.concatenate([self._past, days])
         leaving, self._past = past[: -self._lag], past[-self._lag :]
         if self.settled is not None:
-            self._settle(leaving)
+            self.settled += list(leaving.copy())
         return leaving
-
-    def _settle(self, days: Floats) -> None:
-        self.settled = [*(self.settled or ()), *days.copy()]
 
     def _shaped(self, array: Floats) -> Floats:
         return array.reshape(len(array), *self._shape)

@@ -4,11 +4,9 @@ It also weighs each report, by the exact likelihood, so zeros and tiny counts ne
 Arrays have a row for each location.
 """
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 
@@ -47,13 +45,6 @@ class ReportModel:
         """The day and the value of the newest report on each weekday."""
         self._is_off = np.zeros((locations, 7), dtype=bool)
         self._last = np.zeros(locations)
-
-    def of(self, location: int) -> Self:
-        """What it has learned of that location alone."""
-        one, at = copy.copy(self), slice(location, location + 1)
-        one._evidence, one._is_off, one._last = self._evidence[at], self._is_off[at], self._last[at]
-        one._weekdays, one._week = self._weekdays[:, at], self._week[:, at]
-        return one
 
     def can_be(self, value: float) -> bool:
         """A count below zero corrects earlier ones, and says nothing of its own day."""
@@ -108,13 +99,6 @@ class ReportModel:
             gap = np.where(value < 1, -np.minimum(-gap, np.log1p(mean)), gap)
         return gap, gap / np.sqrt(scaled.var(axis=1) + variance + 1e-12)
 
-    def log_likelihood(self, scaled: Floats, value: Floats, doubt: Floats, at: Ints) -> Floats:
-        """Of the report at each location, as the mean of what its members give it."""
-        means = np.sinh(scaled.clip(-60, 60)) * self.scale
-        logs = self._log_density(self.relative[at, None], doubt[:, None], value[:, None], means)
-        most = logs.max(axis=1)
-        return most + np.log(np.exp(logs - most[:, None]).mean(axis=1))
-
     def weigh(self, scaled: Floats, value: Floats, doubt: Floats, at: Ints, day: int) -> Floats:
         """Members moved to the mean and spread that they have given the report.
 
@@ -130,7 +114,9 @@ class ReportModel:
         )
         prior = -0.5 * ((grid - centre) / sd) ** 2 + np.log(np.gradient(grid, axis=1) + 1e-300)
         means = np.sinh(grid.clip(-60, 60)) * self.scale
-        logs = self._log_density(self._relative[:, None, None], doubt, seen, means) + prior
+        own = self._noise(self._relative[:, None, None], doubt).log_density(seen, means)
+        stray = self._noise(_STRAY_DISPERSION**-0.5, doubt).log_density(seen, means)
+        logs = np.logaddexp(own, stray + math.log(_STRAY)) + prior
         joint = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
         posterior = np.einsum("lk,klg->lg", self.weights[at], joint) + 1e-300
         posterior /= posterior.sum(axis=1, keepdims=True)
@@ -190,11 +176,6 @@ class ReportModel:
         shares = (random.permutation(mean.shape[1]) + 0.5) / mean.shape[1]
         chosen = (shares[:, None] > self.weights.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
         return self._noise(self._relative[chosen]).sample(mean, random)
-
-    def _log_density(self, relative: Floats, doubt: Floats, seen: Floats, means: Floats) -> Floats:
-        own = self._noise(relative, doubt).log_density(seen, means)
-        stray = self._noise(_STRAY_DISPERSION**-0.5, doubt).log_density(seen, means)
-        return np.logaddexp(own, stray + math.log(_STRAY))
 
     def _noise(self, relative: Floats | float, doubt: Floats | float = 0.0) -> Noise:
         return replace(self.series.noise, dispersion=1 / (relative**2 + doubt**2 + 1e-9))

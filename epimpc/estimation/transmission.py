@@ -128,8 +128,8 @@ class Unrest:
     If it changes faster than the filter expects, a week's surprises are large, and tend to be on
     the side of the last week's. It learns over months, so a calm spell promises little.
 
-    A projection of many places heeds a clear sign at once, but none in its first weeks, when they
-    mostly tell that the priors were off. That of one place has a `FilterBank` instead.
+    A risk rests on the tail of a projection, so there a clear sign is heeded at once. Those of the
+    first weeks are not heeded at all, since they mostly tell that the priors were off.
     """
 
     def __init__(self, series: int, locations: int, projected: bool) -> None:

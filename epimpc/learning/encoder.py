@@ -12,7 +12,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.errors import quote
-from epimpc.estimation.choice import filter_for
+from epimpc.estimation.ensemble_kalman import filter_for
 from epimpc.estimation.filter import Filter
 from epimpc.estimation.tracker import Tracker
 from epimpc.estimation.transmission import Transmission

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 from support import sir
 
-from epimpc.estimation.choice import filter_for
+from epimpc.estimation.ensemble_kalman import filter_for
 from epimpc.estimation.tracker import Tracker
 from epimpc.model.draws import draw
 from epimpc.model.drift import DriftingSystem

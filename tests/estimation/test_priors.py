@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 from support import sir
 
-from epimpc.estimation.choice import filter_for
+from epimpc.estimation.ensemble_kalman import filter_for
 from epimpc.estimation.priors import Priors, levels_alike
 from epimpc.estimation.tracker import Tracker
 from epimpc.model.draws import draw

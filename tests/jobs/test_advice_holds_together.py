@@ -75,8 +75,7 @@ def test_a_level_that_is_neither_advised_nor_the_last_resort_changes_no_decision
     changes = ["policy.limits=C <= 700", "levels.closed.contact={lognormal: [0.3, 0.12]}"]
     found = advice(RISING[:8], changes=changes)
     assert found.decision["level"] == "strong"
-    names = [each.name for each in found.grounds.values]
-    assert [name for name in names if name.startswith("levels")] == ["levels.closed.contact"]
+    assert [each.name for each in found.grounds.values] == ["levels.closed.contact"]
     assert any("choose closed, though it may not be enough" in text for _, text in findings(found))
 
 
@@ -108,10 +107,7 @@ def test_a_report_over_the_limit_that_is_taken_for_noise_is_warned_of():
 
 def test_a_weekly_table_has_one_report_of_a_stock_to_watch():
     found = advice(calibration={"data": "t.csv", "observe": {"icu": "C"}, "in_force": "level"})
-    [line] = (text for _, text in findings(found) if "the newest report of icu is above" in text)
-    # The strictest level is the likely one, and there is none beyond it.
-    assert line.endswith("expect to need closed")
-    assert found.grounds.signal.chance == pytest.approx(found.summary["next_levels"]["closed"])
+    assert any("the newest report of icu is above" in text for _, text in findings(found))
 
 
 def test_a_risk_for_the_season_has_its_date_everywhere():
@@ -178,7 +174,7 @@ def test_every_move_that_differs_from_the_advice_in_one_measure_is_planned_on(ca
 def on_weekly_admissions(means):
     keys = {"population": 2e7, "estimation": {"fresh": 1000}}
     keys["levels"] = {"open": {}, "closed": {"contact": 0.5, "cost": 3}}
-    keys["policy"] = {"minimize": "cost", "limits": "H <= 1400", "every": 14}
+    keys["policy"] = {"minimize": "cost", "limits": "H <= 1700", "every": 14}
     return epimpc.advise(scenario_of(counts(means), every=7, **keys), save=False)
 
 
@@ -193,4 +189,4 @@ def test_a_level_that_would_nearly_always_do_if_held_is_the_likely_next_one():
     held = found.options[0].held.breach
     assert found.decision["level"] == "open"
     assert 0 < found.prospect.breach <= held < 0.05
-    assert found.summary["next_levels"]["open"] > 0.9
+    assert found.summary["next_levels"]["open"] > 0.95

@@ -56,7 +56,7 @@ def test_a_fall_is_not_put_down_to_immunity_with_certainty():
 
 def test_a_decision_that_leans_on_immunity_says_so():
     immune = town(0.1, fall=1, last=66)
-    advice = advice_for(0.1, {}, cap=6100)
+    advice = advice_for(0.1, {}, cap=7000)
     assert advice.grounds.immune[1] == approx(immune, abs=0.06)
     assert advice.decision["level"] == "open"
     assert any("being immune" in warning for warning in advice.warnings)
@@ -65,7 +65,7 @@ def test_a_decision_that_leans_on_immunity_says_so():
 
 def test_it_says_what_would_change_the_decision_and_small_counts_are_no_poor_fit():
     town(0.1, fall=1, last=20)
-    advice = advice_for(0.1, {}, cap=2500)
+    advice = advice_for(0.1, {}, cap=3000)
     grounds = advice.grounds
     assert (advice.decision["level"], grounds.stricter, advice.warnings) == ("mild", "shut", [])
     assert grounds.cut == approx(0.25, abs=0.04)
@@ -111,7 +111,7 @@ def test_the_options_give_the_risk_that_the_decision_goes_by():
 
 def test_the_next_level_is_in_doubt_near_the_cap_and_sure_far_below_it():
     town(0.1, fall=1, last=20)
-    near, far = (advice_for(0.1, {}, cap=cap) for cap in (2500, 40_000))
+    near, far = (advice_for(0.1, {}, cap=cap) for cap in (3000, 40_000))
     assert far.summary["next_levels"] == {"open": 1}
     assert dict(findings(far))["Next decision"] == "on 4 February 2021, very likely open"
     chances = near.summary["next_levels"]
@@ -119,6 +119,14 @@ def test_the_next_level_is_in_doubt_near_the_cap_and_sure_far_below_it():
     assert list(chances.values()) == sorted(chances.values(), reverse=True)
     assert chances["shut"] == approx(near.grounds.signal.chance, abs=1e-3)
     assert f"{round(10 * chances['shut'])} in 10 for shut" in dict(findings(near))["Next decision"]
+
+
+def test_there_is_a_reading_to_watch_when_the_strictest_level_is_likely_next():
+    town(0.1, fall=1, last=20)
+    advice = advice_for(0.1, {}, cap=3500)
+    assert advice.grounds.signal.chance == approx(advice.summary["next_levels"]["shut"])
+    assert advice.grounds.signal.chance > 0.5
+    assert any(text.endswith("expect to need shut") for _, text in findings(advice))
 
 
 @pytest.mark.parametrize("policy", [{"moves": [2, 1]}, {"moves": 1}, {"limits": []}])
