@@ -69,6 +69,11 @@ def doubts_of(
         doubts.append(
             'No flow was found to be infection ("infections" names them), so none drifts.'
         )
+    if system.drifts and not system.infected:
+        doubts.append(
+            "Nobody in the model passes the infection on, so a rise or fall in the reports is "
+            "expected to fade, and not to go on."
+        )
     multiplier = float(np.median(now.history[-1, -1]))
     if is_fitted and not now.transmission.reacts and not 1 / _FAR_OFF < multiplier < _FAR_OFF:
         doubts.append(

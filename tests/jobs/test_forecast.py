@@ -308,5 +308,6 @@ def test_a_flow_that_is_declared_to_be_infection_drifts_though_nobody_carries_it
     flows = {"S -> I": "1e-5 * S", "I -> R": "I / 5"}
     model = {"compartments": ["S", "I", "R"], "flows": flows, "infections": ["S -> I"]}
     found = forecast_of(counts(np.geomspace(50, 150, 60)), series="new_I", model=model)
-    assert not found.warnings
+    [warning] = found.warnings
+    assert "Nobody in the model passes the infection on" in warning
     assert 100 < medians(found)[0] < 180
