@@ -310,4 +310,5 @@ def test_a_flow_that_is_declared_to_be_infection_drifts_though_nobody_carries_it
     found = forecast_of(counts(np.geomspace(50, 150, 60)), series="new_I", model=model)
     [warning] = found.warnings
     assert "Nobody in the model passes the infection on" in warning
-    assert 100 < medians(found)[0] < 180
+    # Without drift the model would give 50 a day.
+    assert found.series[0].expected == pytest.approx(150, rel=0.15)
