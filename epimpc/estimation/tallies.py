@@ -47,7 +47,19 @@ def with_totals(
         if one in done and other not in done:
             x[other] = (x[other] + x[one] - now.members[0][one]).clip(0)
     shift = values(x) - before
-    return x, np.where(shift, (history + shift).clip(0), history)
+    moved = history + shift
+    for row, observed in totals.items():
+        moved[:, row] += _back_to_reports(observed, moved[:, row])
+    return x, np.where(shift, moved.clip(0), history)
+
+
+def _back_to_reports(observed: Observed, past: Floats) -> Floats:
+    """What to add on each day, since errors in the rises add up the further back one goes."""
+    own = observed.only((observed.model_days >= 0) & (observed.days <= counted(observed)[0]))
+    if not len(own.days):
+        return np.zeros_like(past)
+    gaps, days = own.values[:, None] - own.expected(past), np.arange(len(past))
+    return np.column_stack([np.interp(days, own.model_days, each) for each in (gaps - gaps[-1]).T])
 
 
 def _twins(system: System) -> Iterator[tuple[int, int]]:

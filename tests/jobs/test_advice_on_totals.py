@@ -102,3 +102,10 @@ def test_a_trigger_reads_the_total_itself_which_never_falls_even_by_a_slip(newes
 def test_only_what_keeps_count_is_set_to_its_report(formula, is_tally):
     system = System(scenario({"n": formula}, ADMITTED))
     assert bool(tallied_rows(system, Observable("n", (), formula).mean(system))) == is_tally
+
+
+def test_the_past_of_a_total_keeps_to_its_reports_though_the_model_misjudges_its_rises():
+    died = 500 + (8 * DIED[::-1]).cumsum()
+    found = advice({"admissions": "new_H", "cum_deaths": "D"}, ADMITTED, died)
+    days = found.now.observed[1].model_days
+    assert np.median(found.expected[days, 1], axis=1) == approx(died, rel=0.03)
