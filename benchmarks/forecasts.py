@@ -1,12 +1,13 @@
 """Forecasts of real hospital data by `epimpc backtest`, with the built-in models as shipped.
 
-python benchmarks/forecasts.py DATA [icu|others|flu|covid|projections]...
+python benchmarks/forecasts.py DATA [icu|others|flu|covid|projections|together]...
 
 DATA holds Our World in Data's current-covid-patients-icu.csv, and hubs/us-flu and hubs/us-covid:
 the hubs' releases (vintages.csv), their last release (truth.csv), locations.csv, and the WIS of
 each hub's baseline and ensemble on each task (scores.csv). A score is a sum of WIS over the
 baseline's. The defaults were chosen on the parts marked "tuning", and on nothing else.
 `projections` counts on no reaction, as advice does, and gives how often its top was passed.
+`together` follows three series of Sciensano's COVID19BE_HOSP.csv at once, and each alone.
 """
 
 import csv
@@ -27,6 +28,14 @@ OTHERS = (
     *("Australia", "Denmark", "Finland", "Israel", "Malaysia"),
     *("Portugal", "Serbia", "Slovakia", "Slovenia", "South Korea"),
 )
+PROVINCES = {
+    "Brussels": 1_220_000,
+    "Liège": 1_110_000,
+    "Limburg": 880_000,
+    "OostVlaanderen": 1_530_000,
+    "WestVlaanderen": 1_200_000,
+}
+"""None of these was tuned on."""
 DATES = ("--from", "2020-10-01", "--to", "2022-12-01")
 HUBS = {"flu": ("influenza_hospital", "2024-06-01"), "covid": ("covid_hospital", "2025-06-01")}
 
@@ -94,6 +103,22 @@ def projections(data: Path) -> None:
     print(f"| ICU, projected | {np.exp(np.log(score).mean()):.2f} | {held.mean():.0%} | {notes} |")
 
 
+def together(data: Path) -> None:
+    observe = {"NEW_IN": "new_H", "TOTAL_IN": "H", "TOTAL_IN_ICU": "C"}
+    for followed in (observe, *({name: formula} for name, formula in observe.items())):
+        scores = []
+        for province, people in PROVINCES.items():
+            table = {"path": str(data / "COVID19BE_HOSP.csv"), "where": {"PROVINCE": province}}
+            calibration = {"data": table, "from": "2020-08-15", "observe": followed}
+            scenario = {"model": "covid_hospital", "population": people, "calibration": calibration}
+            scores += epimpc("backtest", scenario, *DATES)[0]["scores"]
+        for name, formula in followed.items():
+            own = (row for row in scores if (row["series"], row["ahead"]) == (name, "all"))
+            score, held = np.array([(r["relative_wis"], r["coverage_90"]) for r in own], float).T
+            label = f"{formula}, {'together' if followed is observe else 'alone'}"
+            print(f"| {label} | {np.exp(np.log(score).mean()):.2f} | {held.mean():.0%} | |")
+
+
 def hub(data: Path, name: str) -> None:
     folder, scenario = data / "hubs" / f"us-{name}", hub_scenario(data, name)
     tasks = rows(folder / "scores.csv")
@@ -130,6 +155,8 @@ def main(data: str, *chosen: str) -> None:
             icu(folder, {"ten other countries": OTHERS})
         elif name == "projections":
             projections(folder)
+        elif name == "together":
+            together(folder)
         else:
             hub(folder, name)
 

@@ -1,6 +1,7 @@
 description: >-
   COVID-19 as hospitals see it, with priors in place of fitted values. It needs only a population
-  and a table of admissions (new_H), patients in hospital (H) or in intensive care (C).
+  and a table of admissions (new_H), patients in hospital (H) or in intensive care (C). Deaths (D)
+  may be followed too.
 # Durations and shares are centred near the defaults of Covasim 3.1 (Kerr and others, 2021), which
 # credits Lauer, Linton, Verity and others (2020). They describe the first variants, so the spreads,
 # and all that is marked (ours), are wide enough to let the data move them to later ones.
@@ -18,6 +19,7 @@ parameters:
   days_to_icu: 2                                    # Covasim: 1.5
   icu_days: {lognormal: [13, 3], min: 3}            # Covasim: 11 to death, 18 to recovery
   icu_mortality: 0.35                               # (ours) Covasim: 0.2 to 0.9 by age
+  ward_mortality: {lognormal: [0.08, 0.07], max: 0.7}  # (ours) Covasim has none, but wards do
   immune_days: {lognormal: [300, 100], min: 60}     # (ours)
   imported: {lognormal: [2e-6, 4e-6]}               # (ours) a person's daily risk from elsewhere
   seeded: {lognormal: [1e-3, 5e-3], max: 0.02}      # (ours) the share exposed at the start
@@ -25,6 +27,7 @@ valid:
   contact: {min: 0}
   admitted: {min: 0, max: 1}
   critical: {min: 0, max: 1}
+  ward_mortality: {min: 0, max: 1}
 define:
   H: W + P + C
   new_H: new_W + new_P
@@ -35,7 +38,8 @@ flows:
   I -> R: I / infectious_days
   A -> W: (1 - critical) * A / days_to_admission
   A -> P: critical * A / days_to_admission
-  W -> R: W / stay_days
+  W -> R: (1 - ward_mortality) * W / stay_days
+  W -> D: ward_mortality * W / stay_days
   P -> C: P / days_to_icu
   C -> R: (1 - icu_mortality) * C / icu_days
   C -> D: icu_mortality * C / icu_days
@@ -64,6 +68,7 @@ labels:
   days_to_icu: Days from admission to intensive care
   icu_days: Days in intensive care
   icu_mortality: Share who die in intensive care
+  ward_mortality: Share of the other admissions who die
   immune_days: Days that immunity lasts
   imported: A person's daily risk of infection from elsewhere
   seeded: Share of people infected at the start

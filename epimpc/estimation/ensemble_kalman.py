@@ -18,7 +18,7 @@ import numpy as np
 
 from epimpc.arrays import Floats, Ints
 from epimpc.estimation.filter import LONGEST_STEP, Filter
-from epimpc.estimation.priors import Priors, levels_alike, unless_chance
+from epimpc.estimation.priors import Priors, drifts_of, levels_alike, unless_chance
 from epimpc.estimation.tracker import Inflow, Tracker
 from epimpc.estimation.transmission import Seasons, Transmission, Unrest
 from epimpc.model.drift import WEEKS
@@ -32,7 +32,6 @@ _FIRST_SPREAD = 0.3
 """Of the logarithm of the number infected at the start."""
 _JITTER, _WIDEST_JITTER = 0.03, 0.4
 """How far the people who pass through a compartment in a day may be off, as a share of them."""
-_PARAMETER_DRIFT = 0.005
 _NO_SPREAD = 1e-6
 """A sum of squares so small is rounding: the members agree, as on a value given at the start."""
 _MOST_UNDONE = 0.95
@@ -339,10 +338,8 @@ def filter_for(
     """As the scenario's `estimation` asks. `p` has a column for each member."""
     system, scenario = tracker.system, tracker.system.scenario
     settings = scenario.estimation or Estimation()
-    transmission, drift = Transmission.of(settings, projected), settings.parameter_drift
-    if drift is None:
-        drift = _PARAMETER_DRIFT if settings.drift is None else 0.0
-    priors = Priors(p, learned, drift, levels_alike(system))
+    transmission = Transmission.of(settings, projected)
+    priors = Priors(p, learned, drifts_of(tracker, p, settings), levels_alike(system))
     everywhere = np.repeat(priors.draws[:, None], max(len(populations), 1), axis=1)
     if len(populations):
         everywhere[system.slots.rows(("population",))] = np.array(populations)[:, None]

@@ -65,15 +65,7 @@ def doubts_of(
             f"The data end on {date_of(last)}, {gap} days before {date_of(now.day)}. "
             "Today's state is itself a forecast."
         )
-    if not system.drifts and not system.network:
-        doubts.append(
-            'No flow was found to be infection ("infections" names them), so none drifts.'
-        )
-    if system.drifts and not system.infected:
-        doubts.append(
-            "Nobody in the model passes the infection on, so a rise or fall in the reports is "
-            "expected to fade, and not to go on."
-        )
+    doubts += doubts_of_drift(system)
     multiplier = float(np.median(now.history[-1, -1]))
     if is_fitted and not now.transmission.reacts and not 1 / _FAR_OFF < multiplier < _FAR_OFF:
         doubts.append(
@@ -89,6 +81,17 @@ def doubts_of(
             f"{name}{in_place(places[at])}: {text}" for name, text in _misses(now, at, place)
         ]
     return doubts
+
+
+def doubts_of_drift(system: DriftingSystem) -> Iterator[str]:
+    """Reasons why the model cannot follow a trend, whatever the data."""
+    if not system.drifts and not system.network:
+        yield 'No flow was found to be infection ("infections" names them), so none drifts.'
+    if system.drifts and not system.infected:
+        yield (
+            "Nobody in the model passes the infection on, so a rise or fall in the reports is "
+            "expected to fade, and not to go on."
+        )
 
 
 def restart_warning(series: str, place: str, day: date) -> str:

@@ -3,25 +3,31 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
+from epimpc.estimation.tracker import Tracker
 from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
+from epimpc.scenario.estimation_spec import Estimation
 from epimpc.scenario.measure_spec import full_name
 
 _CHANCE = 2.0
 _ALIKE = 0.85
 """The correlation of what two levels of one measure do to a value."""
 _WIDEST, _POINTS = 4.0, 4001
+_DRIFT, _BETWEEN_SERIES, _FASTEST = 0.005, 0.02, 0.1
+"""Relative changes in a day, and the most that a value may change as a share of its prior's width."""
 
 
 class Priors:
     """Each value is held as a normal score within its prior, so no update takes it outside."""
 
     def __init__(
-        self, p: Floats, rows: Sequence[int], drift: float, alike: Iterable[list[int]] = ()
+        self, p: Floats, rows: Sequence[int], drifts: Floats, alike: Iterable[list[int]] = ()
     ) -> None:
-        """`p` has draws from the prior as its columns. `drift` is a relative change in a day.
+        """`p` has draws from the prior as its columns, and `drifts` each row's change in a day.
 
         In `draws` they are put in another order, so that each list of rows that are `alike` is
         correlated. `first` has their scores.
@@ -45,7 +51,7 @@ class Priors:
         self.draws[self.rows] = np.take_along_axis(np.sort(p[self.rows]), ranks, axis=1)
         low, middle, high = np.quantile(p[self.rows], (0.16, 0.5, 0.84), axis=1)
         width = (high - low) / 2 / np.maximum(abs(middle), 1e-300)
-        self._rates = np.minimum(drift / np.maximum(width, 1e-300), 0.05) ** 2 / 2
+        self._rates = np.minimum(drifts[self.rows] / np.maximum(width, 1e-300), _FASTEST) ** 2 / 2
 
     def values(self, scores: Floats) -> Floats:
         at = (
@@ -61,6 +67,28 @@ class Priors:
 
 def _ranks(values: Floats) -> Ints:
     return values.argsort(axis=1).argsort(axis=1)
+
+
+def drifts_of(tracker: Tracker, p: Floats, settings: Estimation) -> Floats:
+    """The relative change in a day of each row of the draws `p`.
+
+    Several series show how the values that link them change, such as the share who need intensive
+    care, and real ones do so within weeks. Those that bear on R have the drift of transmission.
+    """
+    if settings.parameter_drift is not None or settings.drift is not None:
+        return np.full(len(p), settings.parameter_drift or 0.0)
+    drifts, system = np.full(len(p), _DRIFT), tracker.system
+    infections = ca.vertcat(0, *(flow.rate for flow in system.infections))
+    rows = np.flatnonzero(np.ptp(p, axis=1) * ~np.array(ca.which_depends(infections, system.p)))
+    if len(tracker.series) > 1 and len(rows):
+        middle, high = np.quantile(p, (0.5, 0.84), axis=1)
+        varied, u = np.tile(middle[:, None], len(rows) + 1), scheduled(system, 0).inputs
+        varied[rows, np.arange(len(rows))] = high[rows]
+        r = tracker.simulator.measured(system.start(varied, u), 0, varied, u)[-1]
+        # At its faster pace, a value may move R no more than the others do.
+        by_value = abs(r[:-1] - r[-1]) * abs(middle[rows]) * _BETWEEN_SERIES
+        drifts[rows[by_value < (high - middle)[rows] * r[-1] * _DRIFT]] = _BETWEEN_SERIES
+    return drifts
 
 
 def levels_alike(system: System) -> list[list[int]]:

@@ -12,7 +12,7 @@ from epimpc import size_limits
 from epimpc.calibration.stage import stages_of
 from epimpc.errors import InputError, Place
 from epimpc.estimation.forecast import STALE_DAYS
-from epimpc.estimation.nowcast import lived, restart_warning
+from epimpc.estimation.nowcast import doubts_of_drift, lived, restart_warning
 from epimpc.interrupts import stoppable
 from epimpc.jobs.as_of import decided, has_measures, is_foreseen
 from epimpc.jobs.surveillance import Surveillance
@@ -134,6 +134,7 @@ def _replay(
     )
     timeline = lived(system, origins[-1] + ahead[-1] + table.rhythm)
     result.forecasts += tracking.replay(origins, ahead, timeline, tracking.filter.transmission)
+    result.notes = list(dict.fromkeys([*result.notes, *doubts_of_drift(system)]))
     result.doubts |= {date_of(day): tracking.doubts for day in origins}
     if tracking.posterior and tracking.posterior.unsettled:
         result.unsettled += map(date_of, origins)

@@ -1,4 +1,4 @@
-"""What the filter learns of levels, from reports of an epidemic that is worked out here."""
+"""What the filter learns of uncertain values, from reports of an epidemic that is worked out here."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from support import sir
 
 from epimpc.estimation.ensemble_kalman import filter_for
-from epimpc.estimation.priors import Priors, levels_alike
+from epimpc.estimation.priors import Priors, drifts_of, levels_alike
 from epimpc.estimation.tracker import Tracker
 from epimpc.model.draws import draw
 from epimpc.model.drift import DriftingSystem
@@ -15,6 +15,7 @@ from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
 from epimpc.observation.reports import Report, Reports
 from epimpc.observation.series import Observable
+from epimpc.scenario.estimation_spec import Estimation
 
 DAYS, PEOPLE = 180, 1e6
 
@@ -38,7 +39,7 @@ def system_with(**keys):
 def test_levels_of_one_measure_keep_their_distributions_and_their_order():
     system, rows, p = system_with()
     assert levels_alike(system) == [rows[:2], rows[2:]]
-    priors = Priors(p, rows, 0.005, levels_alike(system))
+    priors = Priors(p, rows, np.full(len(p), 0.005), levels_alike(system))
     luck, scores = np.random.default_rng(0), priors.first[:, None]
     assert np.array_equal(np.sort(priors.draws), np.sort(p))
     assert priors.values(scores)[:, 0] == approx(priors.draws[rows], rel=0.005)
@@ -71,3 +72,61 @@ def test_a_weak_level_casts_doubt_on_a_stricter_one_and_not_on_another_measure(s
     assert shut.mean() > 0.34
     assert worn.mean() == approx(0.8, abs=0.03)
     assert worn.std() == approx(0.8 / 6, rel=0.1)
+
+
+def with_beds(*formulas):
+    values = {"beta": 0.22, "gamma": 0.2, "admitted": 0.04, "stay": 8, "later": 1}
+    model = {"compartments": ["S", "I", "H", "R"]}
+    model["parameters"] = {name: {"lognormal": [v, v / 3]} for name, v in values.items()}
+    model["flows"] = {
+        "S -> I": "beta * where(t > 500, later, 1) * S * I / N",
+        "I -> H": "admitted * gamma * I",
+        "I -> R": "(1 - admitted) * gamma * I",
+        "H -> R": "H / stay",
+    }
+    keys = {"model": model, "population": 100 * PEOPLE, "initial": {"I": 50_000}, "days": DAYS + 1}
+    system = DriftingSystem(System(sir(**keys, plant={"observe": {"new": "new_I"}})))
+    p = system.from_plain(draw(system.plain, 600, 0)[0])
+    rows = {slot.name: row for row, slot in enumerate(system.slots) if slot.distribution}
+    series = [Observable(each, (), each, noise_is_known=False) for each in formulas]
+    return Tracker(system, series, p), p, rows
+
+
+@pytest.mark.parametrize(
+    ("formulas", "settings", "usual", "faster"),
+    [
+        (["new_I", "H"], {}, 0.005, {"admitted", "stay"}),
+        (["H"], {}, 0.005, set()),
+        (["new_I", "H"], {"parameter_drift": 0.001}, 0.001, set()),
+        (["new_I", "H"], {"drift": 0.03}, 0, set()),
+    ],
+)
+def test_only_values_that_link_series_and_leave_r_alone_drift_faster(
+    formulas, settings, usual, faster
+):
+    tracker, p, rows = with_beds(*formulas)
+    drifts = drifts_of(tracker, p, Estimation(**settings))
+    assert {name: drifts[row] for name, row in rows.items()} == {
+        name: 0.02 if name in faster else usual for name in rows
+    }
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_beds_are_followed_when_a_milder_variant_halves_the_share_admitted(seed):
+    def rates(t, x):
+        infections, share = 0.21 * x[0] * x[1] / (100 * PEOPLE), np.interp(t, (140, 170), (4, 2))
+        return [-infections, infections - 0.2 * x[1], share / 100 * 0.2 * x[1] - x[2] / 8]
+
+    days, luck = np.arange(DAYS + 1), np.random.default_rng(seed)
+    path = solve_ivp(rates, (0, DAYS), [100 * PEOPLE, 50_000, 0], t_eval=days, max_step=0.25).y
+    cases, beds = luck.poisson([-np.diff(path[0]), path[2, 1:]] * luck.gamma(100, 0.01, (2, DAYS)))
+    reports = [
+        Report(day, name, day, 1, values[day - 1])
+        for day in range(1, DAYS + 1)
+        for name, values in (("new_I", cases), ("H", beds))
+    ]
+    tracker, p, rows = with_beds("new_I", "H")
+    belief = filter_for(tracker, p, [seed], list(rows.values()), True).update(
+        Reports(DAYS, scheduled(tracker.system, DAYS + 1), reports)
+    )
+    assert np.median(belief.x[2]) == approx(path[2, -1], rel=0.1)

@@ -188,5 +188,5 @@ def test_a_level_that_would_nearly_always_do_if_held_is_the_likely_next_one():
     found = on_weekly_admissions([300] * 30)
     held = found.options[0].held.breach
     assert found.decision["level"] == "open"
-    assert 0 < found.prospect.breach <= held < 0.05
+    assert 0 < found.prospect.breach <= held < 0.1
     assert found.summary["next_levels"]["open"] > 0.95

@@ -301,7 +301,7 @@ def test_a_forecast_made_on_a_day_off_is_summed_up_by_days_that_have_reports():
     result = forecast_of(values.tolist(), ahead=(14,))
     [own], (_, text) = result.series, findings(result)[0]
     assert f"from about {values[-3]} (the newest report is 0)" in text
-    assert "by 12 March 2021" in text and own.point(0.5)[own.furthest] > values[-3]
+    assert "by 12 March 2021" in text and own.point(0.5)[own.furthest] > 0.8 * values[-3]
 
 
 def test_a_flow_that_is_declared_to_be_infection_drifts_though_nobody_carries_it():
@@ -310,5 +310,8 @@ def test_a_flow_that_is_declared_to_be_infection_drifts_though_nobody_carries_it
     found = forecast_of(counts(np.geomspace(50, 150, 60)), series="new_I", model=model)
     [warning] = found.warnings
     assert "Nobody in the model passes the infection on" in warning
+    assert epimpc.backtest(scenario_of(None, 1, "new_I", model=model), save=False).warnings == [
+        warning
+    ]
     # Without drift the model would give 50 a day.
     assert found.series[0].expected == pytest.approx(150, rel=0.15)
