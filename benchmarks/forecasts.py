@@ -1,12 +1,13 @@
 """Forecasts of real hospital data by `epimpc backtest`, with the built-in models as shipped.
 
-python benchmarks/forecasts.py DATA [icu|others|flu|covid|projections|together]...
+python benchmarks/forecasts.py DATA [icu|others|flu|covid|projections|short|together]...
 
 DATA holds Our World in Data's current-covid-patients-icu.csv, and hubs/us-flu and hubs/us-covid:
 the hubs' releases (vintages.csv), their last release (truth.csv), locations.csv, and the WIS of
 each hub's baseline and ensemble on each task (scores.csv). A score is a sum of WIS over the
 baseline's. The defaults were chosen on the parts marked "tuning", and on nothing else.
 `projections` counts on no reaction, as advice does, and gives how often its top was passed.
+`short` does so from tables that begin only some weeks before each date.
 `together` follows three series of Sciensano's COVID19BE_HOSP.csv at once, and each alone.
 """
 
@@ -16,11 +17,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from datetime import date, timedelta
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from epimpc.estimation.scores import weighted_interval_score
+from epimpc import backtest
+from epimpc.estimation.scores import SHARES, weighted_interval_score
+from epimpc.scenario.load import from_dict
 
 TUNING = ("Austria", "Canada", "Czechia", "Germany", "Spain", "Switzerland")
 HELD_OUT = ("Belgium", "Chile", "France", "Italy", "Sweden", "United States")
@@ -36,6 +41,7 @@ PROVINCES = {
     "WestVlaanderen": 1_200_000,
 }
 """None of these was tuned on."""
+FIRST = date(2020, 8, 15)
 DATES = ("--from", "2020-10-01", "--to", "2022-12-01")
 HUBS = {"flu": ("influenza_hospital", "2024-06-01"), "covid": ("covid_hospital", "2025-06-01")}
 
@@ -56,10 +62,15 @@ def epimpc(command: str, scenario: dict, *options: str) -> tuple[dict[str, list]
         return {path.stem: rows(path) for path in Path(folder, "out").glob("*.csv")}, seconds
 
 
-def icu_scenario(data: Path, country: str) -> dict:
+def icu_scenario(data: Path, country: str, first: date = FIRST) -> dict:
     table = {"path": str(data / "current-covid-patients-icu.csv"), "where": {"Entity": country}}
-    calibration = {"data": table, "from": "2020-08-15", "observe": {"Daily ICU occupancy": "C"}}
+    calibration = {"data": table, "from": str(first), "observe": {"Daily ICU occupancy": "C"}}
     return {"model": "covid_hospital", "country": country, "calibration": calibration}
+
+
+def steady(first: date) -> dict:
+    """A level that never changes is a record of measures, so all change is left to the drift."""
+    return {"levels": {"usual": {}}, "schedule": {str(first): "usual"}}
 
 
 def hub_scenario(data: Path, hub: str) -> dict:
@@ -87,11 +98,9 @@ def icu(data: Path, parts: dict[str, tuple[str, ...]]) -> None:
 
 
 def projections(data: Path) -> None:
-    """A level that never changes is a record of measures, so all change is left to the drift."""
-    steady = {"levels": {"usual": {}}, "schedule": {"2020-08-15": "usual"}}
     scores, passed = [], []
     for country in HELD_OUT:
-        tables, _ = epimpc("backtest", icu_scenario(data, country) | steady, *DATES)
+        tables, _ = epimpc("backtest", icu_scenario(data, country) | steady(FIRST), *DATES)
         scores.append([float(tables["scores"][-1][key]) for key in ("relative_wis", "coverage_90")])
         seen = {row["date"]: float(row["observed"]) for row in tables["forecasts"]}
         passed += [
@@ -103,13 +112,36 @@ def projections(data: Path) -> None:
     print(f"| ICU, projected | {np.exp(np.log(score).mean()):.2f} | {held.mean():.0%} | {notes} |")
 
 
+def short(data: Path) -> None:
+    countries = TUNING + HELD_OUT
+    for estimation in ({}, {"fading": 0.22}):
+        found = []
+        for country, week in product(countries, range(0, 96, 8)):
+            first = FIRST + timedelta(weeks=week)
+            scenario = icu_scenario(data, country, first) | steady(first)
+            dates = (first + timedelta(weeks=weeks) for weeks in (4, 26))
+            result = backtest(from_dict(scenario | {"estimation": estimation}), *dates, save=False)
+            for each in result.forecasts:
+                above = each.observed > each.quantiles[SHARES.index(0.95)]
+                scores = (each.row["wis"], each.row["wis_persistence"])
+                age = (each.origin - first).days // 7
+                found.append((age, countries.index(country), *scores, each.covers(0.9), above))
+        table = np.array(found)
+        for least, most in ((4, 8), (9, 13), (14, 26)):
+            own = table[(least <= table[:, 0]) & (table[:, 0] <= most)]
+            wis, baseline = (np.bincount(own[:, 1].astype(int), own[:, at]) for at in (2, 3))
+            score, (held, above) = np.exp(np.log(wis / baseline).mean()), own[:, 4:].mean(axis=0)
+            label = f"ICU, projected from {least} to {most} weeks, {estimation or 'as shipped'}"
+            print(f"| {label} | {score:.2f} | {held:.0%} | above the 95 % point: {above:.1%} |")
+
+
 def together(data: Path) -> None:
     observe = {"NEW_IN": "new_H", "TOTAL_IN": "H", "TOTAL_IN_ICU": "C"}
     for followed in (observe, *({name: formula} for name, formula in observe.items())):
         scores = []
         for province, people in PROVINCES.items():
             table = {"path": str(data / "COVID19BE_HOSP.csv"), "where": {"PROVINCE": province}}
-            calibration = {"data": table, "from": "2020-08-15", "observe": followed}
+            calibration = {"data": table, "from": str(FIRST), "observe": followed}
             scenario = {"model": "covid_hospital", "population": people, "calibration": calibration}
             scores += epimpc("backtest", scenario, *DATES)[0]["scores"]
         for name, formula in followed.items():
@@ -153,12 +185,10 @@ def main(data: str, *chosen: str) -> None:
             icu(folder, {"tuning": TUNING, "held out": HELD_OUT, "all": TUNING + HELD_OUT})
         elif name == "others":
             icu(folder, {"ten other countries": OTHERS})
-        elif name == "projections":
-            projections(folder)
-        elif name == "together":
-            together(folder)
-        else:
+        elif name in HUBS:
             hub(folder, name)
+        else:
+            {"projections": projections, "short": short, "together": together}[name](folder)
 
 
 if __name__ == "__main__":
