@@ -18,7 +18,7 @@ parameters:
   critical: {lognormal: [0.18, 0.07], max: 0.6}     # of admissions; Covasim: 0.05 to 0.7 by age
   days_to_icu: 2                                    # Covasim: 1.5
   icu_days: {lognormal: [13, 3], min: 3}            # Covasim: 11 to death, 18 to recovery
-  icu_mortality: 0.35                               # (ours) Covasim: 0.2 to 0.9 by age
+  icu_mortality: {lognormal: [0.3, 0.15], max: 0.9}  # (ours) Covasim: 0.2 to 0.9 by age
   ward_mortality: {lognormal: [0.08, 0.07], max: 0.7}  # (ours) Covasim has none, but wards do
   immune_days: {lognormal: [300, 100], min: 60}     # (ours)
   imported: {lognormal: [2e-6, 4e-6]}               # (ours) a person's daily risk from elsewhere
@@ -27,6 +27,7 @@ valid:
   contact: {min: 0}
   admitted: {min: 0, max: 1}
   critical: {min: 0, max: 1}
+  icu_mortality: {min: 0, max: 1}
   ward_mortality: {min: 0, max: 1}
 define:
   H: W + P + C

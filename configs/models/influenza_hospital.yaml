@@ -16,6 +16,6 @@ parameters:
   stay_days: {lognormal: [5.5, 1.5], min: 2}        # [3]: 5.6
   critical: {lognormal: [0.13, 0.04], max: 0.6}     # [4]: 13 %
   icu_days: {lognormal: [8, 2.5], min: 2}           # [4]: median 6, mean 10
-  icu_mortality: 0.2                                # (ours)
+  icu_mortality: {lognormal: [0.2, 0.1], max: 0.9}  # (ours)
   ward_mortality: {lognormal: [0.015, 0.015], max: 0.5}  # (ours)
   immune_days: {lognormal: [700, 300], min: 120}    # (ours) [1]: 6 years, for one subtype

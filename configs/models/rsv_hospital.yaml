@@ -16,6 +16,6 @@ parameters:
   stay_days: {lognormal: [5.5, 1.8], min: 2}        # [2]: 6.6; (ours) shorter in children
   critical: {lognormal: [0.14, 0.05], max: 0.6}     # [3]: 14 %
   icu_days: {lognormal: [7, 2.5], min: 2}           # [3]: median 5, mean 9
-  icu_mortality: 0.1                                # (ours)
+  icu_mortality: {lognormal: [0.1, 0.1], max: 0.9}  # (ours)
   ward_mortality: {lognormal: [0.01, 0.015], max: 0.5}  # (ours)
   immune_days: {lognormal: [230, 70], min: 60}      # [1]: 230

@@ -14,6 +14,7 @@ from epimpc.scenario.calibration_spec import Observation
 from epimpc.scenario.model_spec import ModelSpec
 
 _EVENTS = re.compile(r"(reported|weekly)?.?(cases|infections|onsets|deaths|notifications)", re.I)
+_MANY_RISES = 10
 
 
 def days_past_its_date(
@@ -61,6 +62,13 @@ def mismatches(
             f"it seems to be a running total, but {spec.formula} counts each day's events; "
             "observe a total_X"
         ]
+    if counts_events and is_total:
+        steps = np.diff((values := data.columns[name])[np.isfinite(values)])
+        if (steps >= 0).all() and np.count_nonzero(steps) >= _MANY_RISES:
+            return [
+                f"it never falls, but {spec.formula} counts each day's events. If it is a running "
+                'total, observe a total_X; if not, set "cumulative: []" under "calibration.data"'
+            ]
     if rhythm == 1:
         return []
     if counts_events and re.search(

@@ -21,6 +21,7 @@ from epimpc.observation.series import Observed
 from epimpc.wording import in_place
 
 _STALE_DAYS, _RECENT_DAYS, _FAR_OFF = 7, 28, 2.0
+_ROUGH_REPORTS, _FEWEST_REPORTS = 28, 8
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,13 @@ def restart_warning(series: str, place: str, day: date) -> str:
     )
 
 
+def _rough(series: Observed) -> float:
+    """The relative noise that the reports show among themselves. A filter's includes its misses."""
+    logs = np.log(series.values[-_ROUGH_REPORTS:].clip(0) + series.floor)
+    own = np.diff(logs, 2).std() / 6**0.5 if len(logs) > _FEWEST_REPORTS else np.inf
+    return float(np.clip(own, 0.01, 0.3))
+
+
 def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tuple[str, str]]:
     for row, (each, model) in enumerate(zip(observed, now.models, strict=False)):
         is_recent = each.model_days - each.spans >= now.day - 18
@@ -120,7 +128,7 @@ def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tupl
         expected = np.array([np.median(now.expected(row, day, span)[at]) for day, span in pairs])
         expected = expected.clip(0) if model.series.noise.counts else expected
         expected *= recent.revisions.of(recent.days)[0] if recent.revisions else 1
-        noise = replace(model.series.noise, dispersion=min(model.relative[at], 0.3) ** -2)
+        noise = replace(model.series.noise, dispersion=min(model.relative[at], _rough(each)) ** -2)
         by_chance = 4 * np.sqrt(noise.variance(np.maximum(expected, recent.values)).sum())
         if abs((recent.values - expected).sum()) > max(by_chance, 0.2 * abs(recent.values).sum()):
             share = expected.sum() / (recent.values.sum() or each.floor)

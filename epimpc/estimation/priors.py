@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import casadi as ca
 import numpy as np
@@ -18,7 +19,9 @@ _ALIKE = 0.85
 """The correlation of what two levels of one measure do to a value."""
 _WIDEST, _POINTS = 4.0, 4001
 _DRIFT, _BETWEEN_SERIES, _FASTEST = 0.005, 0.02, 0.1
-"""Relative changes in a day, and the most that a value may change as a share of its prior's width."""
+"""Relative changes in a day, and the most that one may be as a share of its prior's width."""
+_SOME = 0.01
+"""A share of the people that is spread over the compartments, so that every flow has some."""
 
 
 class Priors:
@@ -70,25 +73,41 @@ def _ranks(values: Floats) -> Ints:
 
 
 def drifts_of(tracker: Tracker, p: Floats, settings: Estimation) -> Floats:
-    """The relative change in a day of each row of the draws `p`.
-
-    Several series show how the values that link them change, such as the share who need intensive
-    care, and real ones do so within weeks. Those that bear on R have the drift of transmission.
-    """
+    """The relative change in a day of each row of the draws `p`."""
     if settings.parameter_drift is not None or settings.drift is not None:
         return np.full(len(p), settings.parameter_drift or 0.0)
-    drifts, system = np.full(len(p), _DRIFT), tracker.system
-    infections = ca.vertcat(0, *(flow.rate for flow in system.infections))
-    rows = np.flatnonzero(np.ptp(p, axis=1) * ~np.array(ca.which_depends(infections, system.p)))
-    if len(tracker.series) > 1 and len(rows):
-        middle, high = np.quantile(p, (0.5, 0.84), axis=1)
-        varied, u = np.tile(middle[:, None], len(rows) + 1), scheduled(system, 0).inputs
-        varied[rows, np.arange(len(rows))] = high[rows]
-        r = tracker.simulator.measured(system.start(varied, u), 0, varied, u)[-1]
-        # At its faster pace, a value may move R no more than the others do.
-        by_value = abs(r[:-1] - r[-1]) * abs(middle[rows]) * _BETWEEN_SERIES
-        drifts[rows[by_value < (high - middle)[rows] * r[-1] * _DRIFT]] = _BETWEEN_SERIES
+    drifts = np.full(len(p), _DRIFT)
+    if len(tracker.series) > 1:
+        drifts[_links(tracker, p)] = _BETWEEN_SERIES
     return drifts
+
+
+def _links(tracker: Tracker, p: Floats) -> list[int]:
+    """The parameters that move a series, or people after infection, far more than they move R.
+
+    Real ones, such as the share who need intensive care, change within weeks. Several series show
+    that, where one cannot tell it from a change in transmission.
+    """
+    system, rows = tracker.system, defaultdict[object, list[int]](list)
+    infects = ca.which_depends(ca.vertcat(0, *(e.rate for e in system.infections)), system.p)
+    for row, slot in enumerate(system.slots):
+        if slot.key[0] == "parameters" and np.ptp(p[row]) and not infects[row]:
+            rows[slot.key[1]].append(row)
+    middle, high = np.quantile(p, (0.5, 0.84), axis=1)
+    varied, u = np.tile(middle[:, None], len(rows) + 1), scheduled(system, 0).inputs
+    for lane, own in enumerate(rows.values()):
+        varied[own, lane] = high[own]
+    x = np.tile(system.start(varied[:, -1:], u), len(rows) + 1)
+    x[system.counts] += _SOME * (system.population or 1) / max(len(system.counts), 1)
+    susceptible = {each.source for each in system.infections}
+    flows = (each.rate for each in system.flows if each.source not in susceptible)
+    series = tracker.quantities[: len(tracker.series)]
+    moved = system.function(ca.vertcat(*flows, *series))(x, varied, u, 0).full()
+    values = np.vstack([moved, tracker.simulator.measured(x, 0, varied, u)[-1]])
+    with np.errstate(all="ignore"):
+        changes = np.nan_to_num(abs(np.log(values[:, :-1] / values[:, -1:])))
+    is_link = changes[-1] < changes[:-1].max(axis=0) * (_DRIFT / _BETWEEN_SERIES)
+    return [row for own in compress(rows.values(), is_link) for row in own]
 
 
 def levels_alike(system: System) -> list[list[int]]:

@@ -20,6 +20,8 @@ QUANTITIES = {
     "H": "patients in hospital",
     "new_C": "admissions to intensive care",
     "C": "patients in intensive care",
+    "new_D": "deaths in each day or week",
+    "D": "deaths so far",
 }
 _INTENSIVE = re.compile(r"\b(icu|intensive|critical)\b")
 _ARRIVALS = re.compile(r"\b(admissions?|admitted|new)\b")

@@ -166,8 +166,12 @@ def scores_of(forecasts: Sequence[Forecast]) -> list[dict[str, Any]]:
 
 
 def verdict_on(scores: list[dict[str, Any]]) -> str:
-    """Of the first series."""
-    score = next(row for row in scores if row["ahead"] == "all")
+    """Of the first series, and of any other whose intervals missed more often than they held."""
+    first, *others = (row for row in scores if row["ahead"] == "all")
+    return "; ".join(map(_verdict, [first, *(row for row in others if row["coverage_90"] < 0.5)]))
+
+
+def _verdict(score: dict[str, Any]) -> str:
     text = f"{score['series']}: the 90 % intervals held {score['coverage_90'] * 100:.0f} % of "
     text += count(score["forecasts"], "later report")
     if score["relative_wis"] is None:

@@ -68,9 +68,9 @@ def test_a_count_that_only_rises_is_not_dropped_in_silence(cli):
 
 
 def test_a_declaration_replaces_the_guess(cli):
-    table("opnames", "icu")
-    assert cli(*NEW, "--observe", "opnames=new_H").exit_code == 0
-    assert observed() == {"opnames": "new_H"}
+    table("opnames", "icu", "died")
+    assert cli(*NEW, "--observe", "opnames=new_H", "--observe", "died=new_D").exit_code == 0
+    assert observed() == {"opnames": "new_H", "died": "new_D"}
 
 
 def test_the_choice_of_rows_is_kept(cli):

@@ -1,4 +1,4 @@
-"""What the filter learns of uncertain values, from reports of an epidemic that is worked out here."""
+"""What the filter learns of uncertain values, from epidemics that are worked out here."""
 
 import numpy as np
 import pytest
@@ -76,12 +76,15 @@ def test_a_weak_level_casts_doubt_on_a_stricter_one_and_not_on_another_measure(s
 
 def with_beds(*formulas):
     values = {"beta": 0.22, "gamma": 0.2, "admitted": 0.04, "stay": 8, "later": 1}
+    values |= {"traced": 0.1, "beds": 500, "vaccinated": 1e-9}
     model = {"compartments": ["S", "I", "H", "R"]}
     model["parameters"] = {name: {"lognormal": [v, v / 3]} for name, v in values.items()}
+    model["parameters"]["tracing"] = 0
     model["flows"] = {
         "S -> I": "beta * where(t > 500, later, 1) * S * I / N",
         "I -> H": "admitted * gamma * I",
-        "I -> R": "(1 - admitted) * gamma * I",
+        "I -> R": "(1 - admitted) * gamma * I + tracing * traced * I",
+        "S -> R": "vaccinated * S",
         "H -> R": "H / stay",
     }
     keys = {"model": model, "population": 100 * PEOPLE, "initial": {"I": 50_000}, "days": DAYS + 1}

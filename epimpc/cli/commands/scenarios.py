@@ -69,7 +69,7 @@ def new(
     ] = None,
     observe: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN=QUANTITY", help="What a column counts: new_H, H, new_C or C."),
+        typer.Option(metavar="COLUMN=QUANTITY", help="One of new_H, H, new_C, C, new_D and D."),
     ] = None,
     *,
     keys: dict[str, Any],
