@@ -34,6 +34,10 @@ _STATUS = {
     "infeasible": "no plan found keeps the limits at the risk allowed; this exceeds them by least",
 }
 _OF_COSTS = "are for comparing moves, and are low: they let later ones take all the risk allowed"
+_SHORT_DAYS = 91
+_OF_SHORT_DATA = (
+    "from under three months of reports, ranges tend to be too narrow: add earlier ones"
+)
 _BY_TRIGGERS = (
     "in each draw the triggers answer that draw's own reports. The later moves shown are the "
     "median of what they do"
@@ -86,6 +90,7 @@ def methods(advice: Advice) -> list[tuple[str, str]]:
         lines.append(("Immune", f"{middle} of people ({low} to {high}), by the model"))
     last = long_date(advice.scenario.date_of(advice.now.last_report))
     lines.append(("Data", f"as of {long_date(advice.as_of)}; the last report is of {last}"))
+    lines += [("", _OF_SHORT_DATA)] * _is_short(advice)
     lines.append(past_finding(advice.past, advice.needs_backtest))
     if advice.now.calibration and advice.now.posterior:
         lines += [*brief_findings(advice.now.calibration), posterior_finding(advice.now.posterior)]
@@ -96,6 +101,14 @@ def methods(advice: Advice) -> list[tuple[str, str]]:
         meaning += "; that is for the learned model, and not for the world itself"
     lines.append(("Status", f"{advice.status}: {meaning}"))
     return [*lines, ("Ranges", f"are the median, and 5 to 95 % of {advice.fresh:,} draws")]
+
+
+def _is_short(advice: Advice) -> bool:
+    """Whether the filter has had too few weeks to learn how fast transmission changes."""
+    now, given = advice.now, advice.scenario.estimation
+    is_told = given is not None and (given.drift, given.fading) != (None, None)
+    first = min(int(each.days[0]) for each in now.observed)
+    return now.system.drifts and not is_told and now.last_report - first < _SHORT_DAYS
 
 
 def doubts_of_grounds(advice: Advice) -> Iterator[str]:

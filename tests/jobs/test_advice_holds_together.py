@@ -9,7 +9,13 @@ from forecasts import counts, scenario_of
 
 import epimpc
 from epimpc.control.hinges import Hinge
-from epimpc.report.advice_wording import doubts_of_grounds, findings, headline, options_table
+from epimpc.report.advice_wording import (
+    doubts_of_grounds,
+    findings,
+    headline,
+    methods,
+    options_table,
+)
 from epimpc.results.grounds import Grounds
 from epimpc.scenario.load import from_dict
 
@@ -176,6 +182,12 @@ def on_weekly_admissions(means):
     keys["levels"] = {"open": {}, "closed": {"contact": 0.5, "cost": 3}}
     keys["policy"] = {"minimize": "cost", "limits": "H <= 1700", "every": 14}
     return epimpc.advise(scenario_of(counts(means), every=7, **keys), save=False)
+
+
+@pytest.mark.parametrize(("weeks", "is_short"), [(13, True), (14, False)])
+def test_advice_from_a_short_table_says_that_its_ranges_tend_to_be_narrow(weeks, is_short):
+    lines = methods(on_weekly_admissions([300] * weeks))
+    assert any("too narrow" in text for _, text in lines) == is_short
 
 
 def test_the_past_of_a_wave_is_not_redrawn_by_a_later_calm():
