@@ -99,7 +99,7 @@ def hungary() -> Rows:
 
     The study aims at MPC on a neural surrogate of an agent-based model. Our simulator is Covasim,
     and not the study's own. On a network learned from 48 runs of a town, MPC broke the cap in 1 of
-    40 other worlds at a mean cost of 530; on learned compartments, in 0 at 523. A tuned rule broke
+    40 other worlds at a mean cost of 530; on learned compartments, in 0 at 518. A tuned rule broke
     it in 2, at 668. [learn.md](learn.md#on-the-town) has the errors and the method.
     """
     release = run("hungary_no_action").summary["safe_release"]

@@ -36,7 +36,7 @@ _STATUS = {
 _OF_COSTS = "are for comparing moves, and are low: they let later ones take all the risk allowed"
 _SHORT_DAYS = 91
 _OF_SHORT_DATA = (
-    "from under three months of reports, ranges tend to be too narrow: add earlier ones"
+    "ranges from under three months of reports tend to be too narrow: add older ones"
 )
 _BY_TRIGGERS = (
     "in each draw the triggers answer that draw's own reports. The later moves shown are the "
