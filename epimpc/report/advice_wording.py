@@ -35,9 +35,7 @@ _STATUS = {
 }
 _OF_COSTS = "are for comparing moves, and are low: they let later ones take all the risk allowed"
 _SHORT_DAYS = 91
-_OF_SHORT_DATA = (
-    "ranges from under three months of reports tend to be too narrow: add older ones"
-)
+_OF_SHORT_DATA = "ranges from under three months of reports tend to be too narrow: add older ones"
 _BY_TRIGGERS = (
     "in each draw the triggers answer that draw's own reports. The later moves shown are the "
     "median of what they do"
