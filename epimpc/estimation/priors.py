@@ -93,6 +93,8 @@ def _links(tracker: Tracker, p: Floats) -> list[int]:
     for row, slot in enumerate(system.slots):
         if slot.key[0] == "parameters" and np.ptp(p[row]) and not infects[row]:
             rows[slot.key[1]].append(row)
+    if not rows:
+        return []
     middle, high = np.quantile(p, (0.5, 0.84), axis=1)
     varied, u = np.tile(middle[:, None], len(rows) + 1), scheduled(system, 0).inputs
     for lane, own in enumerate(rows.values()):
