@@ -1,6 +1,6 @@
 """From a stage and its data to a problem."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -18,9 +18,12 @@ from epimpc.data.series import Series
 from epimpc.errors import quote
 from epimpc.model.doubtful_formulas import doubtful_formulas
 from epimpc.model.formula import parse
+from epimpc.model.slots import names_in
 from epimpc.model.system import System
+from epimpc.model.unused_values import reached
 from epimpc.scenario.document import Key
 from epimpc.scenario.fields import Invalid
+from epimpc.scenario.held_tables import series_in
 from epimpc.scenario.references import check_initial
 from epimpc.scenario.spec import Scenario
 from epimpc.scenario.time_series import TimeSeries
@@ -83,7 +86,8 @@ def formulate(
     from_data = _initial_from(stage, data)
     system, unknowns, moved = modelled(stage, days, earlier or {}, from_data, left_out)
     observed, warnings = observed_in(stage, data, days, system)
-    warnings += doubtful_formulas(system.scenario, "fit", days[1]) + _tables_lost(stage, unknowns)
+    warnings += doubtful_formulas(system.scenario, "fit", days[1])
+    warnings += _changes_lost(stage, system, [e for e in unknowns if e.name not in left_out])
     if stage.spec.to is None and days[1] > stage.scenario.length > 0:
         end, last = map(stage.scenario.date_of, (stage.scenario.length, days[1]))
         warnings.append(
@@ -131,14 +135,24 @@ def modelled(
     return system, unknowns, moved
 
 
-def _tables_lost(stage: Stage, unknowns: list[Unknown]) -> list[str]:
+def _changes_lost(stage: Stage, system: System, unknowns: list[Unknown]) -> Iterator[str]:
+    """Warnings where a fitted number replaces a value that changes during the run."""
     scenario = stage.as_it_was()
-    lost = [each.name for each in unknowns if isinstance(written(scenario, each.key), TimeSeries)]
-    message = (
-        "one fitted number takes the place of the table over time for {}. To scale a table, "
-        "multiply it by another parameter and fit that"
-    )
-    return [message.format(listing(lost))] if lost else []
+    before = {each.name: written(scenario, each.key) for each in unknowns}
+    if tables := [name for name, value in before.items() if isinstance(value, TimeSeries)]:
+        yield (
+            f"one fitted number takes the place of the table over time for {listing(tables)}. To "
+            "scale a table, multiply it by another parameter and fit that"
+        )
+    values = {**system.parameters, **system.model.define}
+    changing = {"t", "weekday", "level", *system.rows, *system.measures.changing}
+    changing |= {name for name, value in values.items() if any(series_in(value))}
+    for each in (each for each in unknowns if each.key[0] == "parameters"):
+        if lost := sorted(reached(names_in(before[each.name]), values) & changing):
+            yield (
+                f"one fitted number takes the place of the formula for {each.name}, which then no "
+                f"longer follows {listing(lost)}. Fit a parameter of that formula instead"
+            )
 
 
 def _with_ends_known(unknowns: list[Unknown]) -> list[Unknown]:

@@ -95,7 +95,7 @@ def observed_in(
         series = Observed(observable, dated, spans, values, spec.weight)
         series = series.described(delay=observable.delay - past)
         # On day 0 the model has no past day to have counted events in.
-        is_modelled = series.model_days - spans >= (0 if counts_events else -1)
+        is_modelled = series.model_days - spans - observable.lead >= (0 if counts_events else -1)
         usable = is_given & is_modelled
         if (unfinished := usable & (series.known > today)).any():
             first, last = (scenario.date_of(d[unfinished][0]) for d in (dated, series.known))

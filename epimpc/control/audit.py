@@ -72,7 +72,7 @@ def audit(
 
     breaches, followed = [], with_compliance(system, outcome.timeline).inputs[:, days]
     for limit in judge.objective.limits:
-        parts = ca.vertcat(limit.excess, limit.value, limit.limit)
+        parts = system.at_days_end(ca.vertcat(limit.excess, limit.value, limit.limit))
         is_due = (days + 1) % limit.every == 0
         checks = system.function(parts)(x, p, followed, t).full()[:, is_due]
         breaches += _breaches(limit, days[is_due] + 1, *checks)

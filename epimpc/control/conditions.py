@@ -60,7 +60,17 @@ class Conditions:
             for key, text in (("when", each.when), ("until", each.until))
         ]
         inputs = [system.x, system.p, system.u, system.t, self._values, self._known, thresholds]
-        self._tests = Lanewise(inputs, ca.vertcat(*tests))
+        self._tests, self._whens = Lanewise(inputs, ca.vertcat(*tests)), tests[::2]
+
+    def never_on(self, days: Sequence[int]) -> list[int]:
+        """The triggers whose `when` reads only the date, and holds on none of those days."""
+        t = self.system.t
+        return [
+            i
+            for i, when in enumerate(self._whens)
+            if all(ca.is_equal(symbol, t) for symbol in ca.symvar(when))
+            and not ca.Function("when", [t], [when])(np.array([days])).full().any()
+        ]
 
     @property
     def labels(self) -> list[str]:

@@ -227,6 +227,10 @@ class Controller:
         if calendar.made(0) + calendar.horizon < calendar.effect(1) and calendar.count > 1:
             message = "each decision holds for longer than the controller looks ahead"
             found.append(scenario.warning(("policy", "horizon"), message))
+        for limit in policy.limits:
+            if limit.every > 1 and scenario.length // limit.every == calendar.first // limit.every:
+                message = f'"{limit.keep}" is checked every {limit.every} days, so never in the run'
+                found.append(scenario.warning(("policy", "limits"), message))
         for text in dict.fromkeys(limit.text for limit in self.objective.limits if limit.group):
             message = f'"{text}" holds for each group; write sum(...) to limit the total'
             found.append(scenario.warning(("policy", "limits"), message))

@@ -84,5 +84,5 @@ class Costing:
         return extended
 
     def excess(self, limit: Bound) -> ca.SX:
-        """On a day when it is checked; else -1."""
-        return ca.if_else(limit.is_due(self.system.t), limit.excess, -1)
+        """At a day's end."""
+        return limit.if_due(self.system.t, self.system.at_days_end(limit.excess))

@@ -11,10 +11,11 @@ from epimpc.arrays import Bools, Ints
 from epimpc.control.allowed_plans import FORBIDDEN, Allowed, Paths
 from epimpc.control.calendar import Calendar
 from epimpc.errors import quote, suggest
-from epimpc.model.timeline import Timeline, turns_of
+from epimpc.model.timeline import Timeline
 from epimpc.scenario.document import Key
 from epimpc.scenario.measure_spec import Ladder
 from epimpc.scenario.policy_spec import Rules
+from epimpc.scenario.schedule_changes import turns_of
 from epimpc.scenario.schedule_spec import PLAIN
 from epimpc.scenario.spec import Scenario
 

@@ -52,9 +52,10 @@ class Bound:
         scale = ca.fmax(ca.fabs(self.limit), self.least_scale)
         return (self.value + self.luck - self.limit) * ((-1 if self.is_floor else 1) / scale)
 
-    def is_due(self, t: ca.SX) -> ca.SX:
-        """Whether it is checked at the day's end `t`."""
-        return ca.SX(1) if self.every == 1 else ca.floor(t / self.every) * self.every == t
+    def if_due(self, t: ca.SX, excess: ca.SX) -> ca.SX:
+        """That excess if it is checked at the day's end `t`; else -1."""
+        is_due = 1 if self.every == 1 else ca.floor(t / self.every) * self.every == t
+        return ca.if_else(is_due, excess, -1)
 
 
 def read_limits(

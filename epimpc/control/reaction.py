@@ -44,7 +44,7 @@ class Sight:
             for row, is_summed in enumerate(self.is_summed)
         ]
         """Whether a week has at most one report, of a single day."""
-        excess = ca.mmax(ca.vertcat(-1, *map(controller.costing.excess, limits)))
+        excess = ca.mmax(ca.vertcat(-1, *(e.if_due(system.t, e.excess) for e in limits)))
         self._kernel = Kernel(program_of(system, ca.vertcat(excess, *seen)))
 
     def run(self, x: Floats, p: Floats, segments: Segments, steps: int) -> Rollouts:

@@ -13,9 +13,9 @@ from epimpc.model.draws import is_uncertain
 from epimpc.model.faults import check_initial
 from epimpc.model.infections import named_infections
 from epimpc.model.quantities import doubtful_wholes
-from epimpc.model.slots import names_in
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
+from epimpc.model.unused_values import unused_values
 from epimpc.observation.simulated import plant_series
 from epimpc.results.watched import Watchlist, watchlist
 from epimpc.scenario.plant_spec import PlantSpec
@@ -107,13 +107,7 @@ def _warnings(system: System, is_fitted: bool) -> list[str]:
     for day, when, _ in scenario.entries():
         if day > scenario.length:
             found.append(scenario.warning(("schedule", when), "after the end of the run"))
-    for name in scenario.parameters:
-        values = [level.get(name) for level in scenario.all_levels.values()]
-        is_fixed = values and all(v is not None and name not in names_in(v) for v in values)
-        if is_fixed and name not in scenario.controls:
-            found.append(
-                scenario.warning(("parameters", name), "not used, since every level sets it")
-            )
+    found += unused_values(system)
     for name in system.model.labels:
         if name not in system.scope.names:
             found.append(scenario.warning(("model", "labels", name), "the model has no such name"))

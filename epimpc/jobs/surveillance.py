@@ -8,7 +8,7 @@ import numpy as np
 
 from epimpc.calibration.formulation import window
 from epimpc.calibration.in_force import with_in_force
-from epimpc.calibration.observables import with_shares
+from epimpc.calibration.observables import observables_of, with_shares
 from epimpc.calibration.observations import inferences, observed_in
 from epimpc.calibration.stage import stages_of
 from epimpc.data.locations import Location, locations_of
@@ -133,10 +133,11 @@ class Surveillance:
 def _dated(scenario: Scenario, dates: list[date]) -> Scenario:
     """With no start, it begins in time for the first value to be counted."""
     if not scenario.has_start:
-        specs = stages_of(scenario)[-1].spec.observe.values()
+        stage = stages_of(scenario)[-1]
         gap = (dates[1] - dates[0]).days if len(dates) > 1 else 7
         lead = max(
-            max(e.delay, 0) + (e.period if isinstance(e.period, int) else gap) for e in specs
+            max(series.delay, 0) + series.lead + (e.period if isinstance(e.period, int) else gap)
+            for series, e in zip(observables_of(stage), stage.spec.observe.values(), strict=True)
         )
         scenario = scenario.replaced(start=dates[0] - timedelta(lead))
         if (spec := scenario.calibration) and isinstance(spec.from_, date):

@@ -234,7 +234,7 @@ def _require_cases(system: DriftingSystem, p: Floats) -> None:
     u = scheduled(system, 0).inputs
     x = system.start(p, u)
     rates = system.function(system.rate)(x[:, :1], p[:, :1], u, 0).full()[system.infected]
-    is_timed = ca.depends_on(system.plain.rate, system.t) or system.measures.source_row
+    is_timed = system.is_timed(system.plain.rate) or system.measures.source_row
     if system.infected and not (x[system.infected].any() or rates.any() or is_timed):
         message = "nobody is infected at the start, so there is no epidemic to follow"
         hint = 'Give "initial" a distribution, as in {I: {lognormal: [100, 300]}}, or fit it.'

@@ -215,7 +215,7 @@ def _from_outputs(system: System, contents: Contents) -> Iterator[tuple[str, str
         if name in states or value.size2() > 1 or not ca.depends_on(value, system.x):
             continue
         whole = ca.sum1(value)
-        if not ties.knows(whole) or ca.depends_on(whole, ca.vertcat(system.u, system.t)):
+        if not ties.knows(whole) or ca.depends_on(whole, system.u) or system.is_timed(whole):
             continue
         weights = np.linalg.lstsq(outputs, probed(whole))[0][:, 0]
         own = (

@@ -111,7 +111,8 @@ class Scope:
             case "power":
                 return self._combine(parts[0], "^", parts[1])
             case "compare":
-                tests = map(self._compare, parts, node.words, parts[1:])
+                has_date = any(each.kind == "date" for each in node.walk())
+                tests = map(partial(self._compare, has_date), parts, node.words, parts[1:])
                 return reduce(partial(_each, "a comparison", ca.logic_and), tests)
         value = parts[0]
         for sign, part in zip(node.words, parts[1:], strict=True):
@@ -140,10 +141,13 @@ class Scope:
             raise unknown_name(name, [*self.names, "weekday"])
         return self.names[name]
 
-    def _compare(self, left: ca.SX, sign: str, right: ca.SX) -> ca.SX:
-        """Time equals 30 for the whole of day 30, not for an instant that no step would meet."""
+    def _compare(self, has_date: bool, left: ca.SX, sign: str, right: ca.SX) -> ca.SX:
+        """Time equals 30 for the whole of day 30, not for an instant that no step would meet.
+
+        A date is a whole day in any comparison, so `t <= 2020-04-01` takes in that day.
+        """
         t = self.names.get("t")
-        if sign in ("==", "!=") and t is not None:
+        if (has_date or sign in ("==", "!=")) and t is not None:
             whole = ca.substitute([left, right], [t], [ca.floor(t)])
             left, right = map(like, whole, (left, right))
         return self._combine(left, sign, right)

@@ -138,7 +138,7 @@ def made_up_cases(system: System) -> list[Probe]:
     for row, size in zip(measures.level_rows, sizes, strict=False):
         inputs[row] = np.minimum(np.arange(inputs.shape[1]) + 1, size)
     inputs = np.unique(np.hstack([inputs, scheduled(system, length).inputs]), axis=1)
-    is_timed = ca.depends_on(system.rate, system.t)
+    is_timed = system.is_timed(system.rate)
     most = _MOST_PROBES // (len(system.shares) if system.is_large else 1)
     count = min(length, most // inputs.shape[1] + 2) if is_timed else 1
     times = np.linspace(0.5, length - 0.5, count)

@@ -26,8 +26,10 @@ from epimpc.scenario.document import Key
 from epimpc.scenario.fields import Invalid
 from epimpc.scenario.measure_spec import Ladder, MeasureSpec, full_name, key_of
 from epimpc.scenario.model_spec import ValidRange
+from epimpc.scenario.schedule_changes import changes_of
 from epimpc.scenario.spec import Scenario
 from epimpc.scenario.values import Matrix
+from epimpc.wording import listing
 
 LEVEL = 0
 """The row of `u` that holds the level of the scenario's own `levels`."""
@@ -160,11 +162,12 @@ class Measures:
         if len(giving) > 1 and self.compliance_row is not None:
             levels = self.u[self.level_rows]
             idle = like(ca.substitute(value, levels, ca.SX.ones(levels.shape)), value)
-        sets = []
-        for when, written in self._sets.get(name, {}).items():
+        sets: list[ca.SX] = []
+        for when, follows_a_set, _ in self._before_sets(name):
             with scope.at(key := ("schedule", when, "set", name)):
-                valid = self._scenario.model.valid.get(name)
-                sets.append(self._slots.expression(written, key, scope, valid, own))
+                valid, written = self._scenario.model.valid.get(name), self._sets[name][when]
+                rest = sets[-1] if follows_a_set else value
+                sets.append(self._slots.expression(written, key, scope, valid, rest))
                 own = alike(quote(name), own, value, sets[-1])[0]
         own = alike(quote(name), own, value)[0]
         if name in self.source_row:
@@ -176,6 +179,29 @@ class Measures:
             with scope.at(("controls", name)):
                 value = self._controlled(name, value, own, scope)
         return value
+
+    def _before_sets(self, name: str) -> Iterator[tuple[str, bool, list[str]]]:
+        """Each `set` of it, whether an earlier one still stands, and else the levels that act."""
+        entries = self._scenario.entries() if name in self._sets else []
+        is_set, acting = False, dict[int, list[str]]()
+        for _, when, change in changes_of(self.ladders, entries, entries[-1][0] if entries else 0):
+            if isinstance(change, tuple):
+                ladder = self.ladders[change[0]]
+                level, levels = ladder.levels[change[1]], self._measures[ladder.measure].levels
+                acts = change[1] > 0 and name in levels[level]
+                acting[change[0]] = [ladder.full_name(level)] if acts else []
+                is_set &= not any(name in values for values in levels.values())
+            elif name in change.set:
+                yield when, is_set, [] if is_set else [x for each in acting.values() for x in each]
+                is_set = True
+
+    def is_always_set(self, name: str) -> bool:
+        """Whether its own value plays no part, since every level of a measure replaces it."""
+        layout = self._scenario.model.layout
+        return name not in self.source_row and any(
+            {level for level, at in _replaced(spec, name, layout) if not at} == spec.levels.keys()
+            for spec in self._measures.values()
+        )
 
     def _per_level(self, measure: str, name: str, before: ca.SX, scope: Scope) -> list[ca.SX]:
         """The value at each level, from that under the measures written before this one."""
@@ -244,6 +270,13 @@ class Measures:
                     message += f"the order written. To keep both, write {second} first"
                     key = key_of(second, "levels", level, name)
                     found.append(self._scenario.warning(key, message))
+        for name, values in self._sets.items():
+            for when, _, levels in self._before_sets(name):
+                if levels and name in names_in(values[when]):
+                    message = f"here {name} is its value with no measures, so this undoes "
+                    message += f"{listing(levels)}. For a lasting change, such as a variant, set a "
+                    message += "parameter that the measures do not"
+                    found.append(self._scenario.warning(("schedule", when, "set", name), message))
         caveats: dict[str, list[str]] = {}
         for measure, spec in self._scenario.measures.items():
             caveats.setdefault(spec.caveat or "", []).append(measure)

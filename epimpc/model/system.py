@@ -17,7 +17,7 @@ from epimpc.errors import quote
 from epimpc.model.algebra import Scope
 from epimpc.model.flows import Flow, Stages, read_flows
 from epimpc.model.formula import parse
-from epimpc.model.integrators import euler, rk4
+from epimpc.model.integrators import INSIDE, euler, rk4
 from epimpc.model.measures import LEVEL, Measures
 from epimpc.model.moves import imported, read_imports, read_moves
 from epimpc.model.names import counters_used, declared, in_order
@@ -144,6 +144,16 @@ class System:
             row for name, each in self.counters.items() if each.is_daily for row in self.rows[name]
         ]
         return bool(rows) and ca.depends_on(value, self.x[rows])
+
+    def is_timed(self, value: ca.SX) -> bool:
+        """Whether it reads `t`. CasADi's own test misses a table, which has no derivative."""
+        return any(ca.is_equal(symbol, self.t) for symbol in ca.symvar(value))
+
+    def at_days_end(self, value: ca.SX) -> ca.SX:
+        """For when `t` is already the next day's: what reads the day's measures keeps its date."""
+        rows = [*self.measures.level_rows, *(each.row for each in self.measures.controls)]
+        is_dated = self.is_timed(value) and ca.depends_on(value, self.u[rows])
+        return ca.substitute(value, self.t, self.t - INSIDE) if is_dated else value
 
     def function(self, *outputs: ca.SX) -> ca.Function:
         """CasADi's own evaluator of expressions in x, p, u and t."""

@@ -1,20 +1,14 @@
 """The measures in force on each day: the graph's inputs `u`, a column per day."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import cycle
 
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
 from epimpc.model.measures import FROM_CONTROL, LEVEL, Measures
 from epimpc.model.system import System
-from epimpc.scenario.measure_spec import Ladder
-from epimpc.scenario.schedule_spec import Entry, Turns
-
-Entries = list[tuple[int, str, Entry]]
-Change = tuple[int, str, tuple[int, int] | Entry]
-"""A day, its key, and either a ladder with its new level or an entry that sets values."""
+from epimpc.scenario.schedule_changes import Entries, changes_of
 
 
 @dataclass(frozen=True)
@@ -87,7 +81,7 @@ def scheduled(system: System, days: int, entries: Entries | None = None) -> Time
         inputs[measures.compliance_row] = 1
     enacted = np.zeros((len(measures.level_rows), days + 1), dtype=int)
     since, current = [0] * len(enacted), [-1] * len(enacted)
-    for day, when, change in _changes(measures.ladders, entries, days):
+    for day, when, change in changes_of(measures.ladders, entries, days):
         if isinstance(change, tuple):
             ladder, level = change
             if day <= 0 and level != current[ladder]:
@@ -103,32 +97,3 @@ def scheduled(system: System, days: int, entries: Entries | None = None) -> Time
                 name, when
             )
     return Timeline(system, inputs, enacted, tuple(since))
-
-
-def turns_of(ladder: Ladder, entries: Entries) -> list[tuple[int, str, Turns]]:
-    """What the entries enact on one ladder."""
-    found = ((day, when, ladder.among(entry.enacts)) for day, when, entry in entries)
-    return [(day, when, turns) for day, when, turns in found if turns]
-
-
-def _changes(ladders: Sequence[Ladder], entries: Entries, days: int) -> list[Change]:
-    """Each level enacted and each `set`, in order; on one day, the levels come first."""
-    changes: list[Change] = []
-    for number, ladder in enumerate(ladders):
-        own = turns_of(ladder, entries)
-        ends = [day for day, _, _ in own[1:]] + [days + 1]
-        changes += [
-            (day, when, (number, ladder.levels.index(level)))
-            for (first, when, turns), end in zip(own, ends, strict=False)
-            for day, level in _in_turn(turns, first, min(end, days + 1))
-        ]
-    changes += [item for item in entries if item[2].set]
-    return sorted(changes, key=lambda change: change[0])
-
-
-def _in_turn(turns: Turns, day: int, end: int) -> Iterator[tuple[int, str]]:
-    for level, length in zip(cycle(turns.in_turn), cycle(turns.every or (end - day,))):
-        if day >= end:
-            return
-        yield day, level
-        day += length

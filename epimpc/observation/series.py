@@ -39,8 +39,6 @@ class Observable:
     spread: tuple[float, ...] = (1.0,)
     """The shares of a day's events that are reported after `delay` days, a day more, and so on."""
     noise_is_known: bool = True
-    is_count: bool = False
-    """Whether it adds up over groups whatever its formula looks like."""
     is_rise: bool = False
     """Whether a day counts how much the formula rose, and not what it stands at."""
 
@@ -48,6 +46,11 @@ class Observable:
     def reach(self) -> int:
         """The most days from the first that a report counts to its arrival, both included."""
         return max(self.delay, 0) + self.period + len(self.spread) - 1
+
+    @property
+    def lead(self) -> int:
+        """How many days its `spread` reaches back, but for a hundredth of the events."""
+        return int(np.searchsorted(np.cumsum(self.spread), 0.99))
 
     def delayed(self, daily: Floats) -> Floats:
         """Values by day, each shared out over the later days by `spread`."""
@@ -63,8 +66,7 @@ class Observable:
             values = alike("a share", *(system.scope.evaluate(parse(text)) for text in factors))
             if values[0].size2() > 1:
                 raise Invalid("a matrix cannot be observed", "Use sum(...).")
-        value = reduce(ca.times, values)
-        return ca.sum1(value) if self.is_count else whole_of(system, value, *factors)
+        return whole_of(system, reduce(ca.times, values), *factors)
 
 
 def delay_of(spec: SeriesSpec) -> dict[str, Any]:

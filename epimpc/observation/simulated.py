@@ -22,7 +22,6 @@ def plant_series(system: System, with_hidden: bool = False) -> list[Observable]:
             period=spec.every,
             every=spec.every,
             noise=Noise(spec.dispersion),
-            is_count=True,
         )
         for name, spec in plant.observe.items()
         if with_hidden or not spec.hidden

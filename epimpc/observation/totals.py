@@ -19,7 +19,7 @@ _FEW = 10
 
 def only_rises(system: System, value: ca.SX) -> bool:
     """Whether no flow can lower it, under any measures and on any day."""
-    if ca.depends_on(value, ca.vertcat(system.u, system.t)):
+    if ca.depends_on(value, system.u) or system.is_timed(value):
         return False
     slopes = system.function(ca.jacobian(value, system.x))(1, system.slots.nominal, 0, 0).full()[0]
     rising = [row for n, e in system.counters.items() if not e.is_daily for row in system.rows[n]]

@@ -131,6 +131,8 @@ def _unlike_costs(runs: dict[str, RunRecord]) -> list[str]:
     terms = [record.summary["cost_terms"] | {"end": record.dates[-1]} for record in costed]
     names = dict.fromkeys(name for each in terms for name in each if name != "levels")
     found = [name for name in names if any(t.get(name) != terms[0].get(name) for t in terms)]
+    if any("every" not in each for each in terms):
+        found = [name for name in found if name != "every"]
     # A level that is free has no price, and differs from the same level at any price.
     prices = {
         (level, own["levels"].get(level))

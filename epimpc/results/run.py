@@ -13,11 +13,11 @@ import numpy as np
 from epimpc.arrays import Floats, Ints
 from epimpc.control.audit import Audit
 from epimpc.control.loop import Outcome
-from epimpc.control.policies.triggers import for_triggers
 from epimpc.control.policy import Decision
 from epimpc.engine.simulator import Bands
 from epimpc.model.quantities import Column, listed_columns
 from epimpc.observation.reports import Report
+from epimpc.results.cost_terms import cost_terms
 from epimpc.results.sensitivity import Draws
 from epimpc.results.shown import Shown
 from epimpc.results.summary import FORMAT, plain, versions
@@ -246,22 +246,6 @@ def summary_of(results: Results) -> dict[str, Any]:
             "data_hashes": results.data_hashes,
         }
     )
-
-
-def cost_terms(scenario: Scenario) -> dict[str, Any] | None:
-    """How a run's cost is counted. The costs of two runs compare only if these agree."""
-    if not scenario.policy:
-        return None
-    policy = for_triggers(scenario.policy)
-    keys = {"objective", "minimize", "per_move", "terminal", "weights", "switch_cost"}
-    terms = policy.model_dump(mode="json", include=keys, exclude_defaults=True)
-    terms |= {f"soft limit {each.keep}": each.soft for each in policy.limits if each.soft}
-    terms = {k: "".join(v.split()) if isinstance(v, str) else v for k, v in terms.items()}
-    prices = {k: str(v["cost"]) for k, v in scenario.all_levels.items() if v.get("cost")}
-    if prices and terms.get("minimize") == "impact":
-        terms["minimize"] = "cost"
-    first = scenario.date_of(scenario.day_of(policy.from_ or 0))
-    return terms | {"from": first, "levels": prices}
 
 
 def days_per_level(ladders: Sequence[Ladder], levels: Ints) -> dict[str, int]:

@@ -1,10 +1,12 @@
 """One document over another: how `extends` and `--set` combine."""
 
 import re
+from collections.abc import Container, Iterator
 from typing import Any
 
 from epimpc.errors import InputError, Place, quote
 from epimpc.scenario.document import Document, Key, key_name, parse_document
+from epimpc.scenario.schedule_spec import Entry, by_ladder
 from epimpc.scenario.time_series import OverTime, TimeSeries
 from epimpc.scenario.values import OTHERS, family_of, from_value, kind_of
 
@@ -21,12 +23,25 @@ _WHOLE_MODELS = ({"compartments", "flows"}, {"name", "compartments"}, {"name", "
 def overlay(base: Document, top: Document) -> Document:
     """Mappings merge key by key, `null` removes a key, and any other value replaces the old."""
     data = _merge(base.data, top.data, (), base)
-    warnings = tuple(dict.fromkeys(base.warnings + top.warnings))
+    warnings = tuple(dict.fromkeys([*base.warnings, *top.warnings, *_shadowed(base, top)]))
     places = base.places | top.places
     if _DATA in base.places:
         # A plain path that has become a mapping is still relative to the file that gave it.
         places.setdefault((*_DATA, "path"), base.places[_DATA])
     return Document(data, places, warnings, base.hashes | top.hashes)
+
+
+def _shadowed(base: Document, top: Document) -> Iterator[str]:
+    """Warnings of changes to a model's values, where the scenario below has its own."""
+    model = top.data.get("model")
+    if not isinstance(model, dict) or _is_whole({}, model, ("model",)):
+        return
+    for part in ("parameters", "initial"):
+        new, own, again = model.get(part), base.data.get(part), top.data.get(part, {})
+        if isinstance(new, dict) and isinstance(own, dict) and isinstance(again, dict):
+            for name in (name for name in new if name in own and name not in again):
+                if not isinstance(own[name], dict) or kind_of(own[name]):
+                    yield f"model.{part}.{name}: not used, since the scenario has {part}.{name}"
 
 
 def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:
@@ -38,6 +53,9 @@ def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:
     rivals = {_RIVALS.get(name) for name in given if not key}
     if key[-2:-1] == ("schedule",):
         rivals = {rival for name in given for rival in _ENTRY_RIVALS.get(name, ())}
+        if below.data.get("measures"):
+            top = _by_ladder(top)
+            base = _by_ladder(base, but=top.get("measures") or ())
     merged = {name: value for name, value in base.items() if name not in rivals}
     for name, value in top.items():
         if value is None and name in base:
@@ -45,6 +63,17 @@ def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:
         else:
             merged[name] = _merge(base.get(name), value, (*key, name), below)
     return merged
+
+
+def _by_ladder(entry: dict[str, Any], but: Container[str] = ()) -> dict[str, Any]:
+    """A schedule's entry in one spelling, without the single groups of the measures in `but`."""
+    own, given = Entry.known_keys(), entry.get("measures") or {}
+    if not isinstance(given, dict):
+        return entry
+    levels = by_ladder(given | {name: value for name, value in entry.items() if name not in own})
+    levels = {k: v for k, v in levels.items() if k in but or str(k).split("[")[0] not in but}
+    found = {name: value for name, value in entry.items() if name in own}
+    return found | {"measures": levels} if levels or given else found
 
 
 def _written_out(base: Any, top: dict[str, Any], key: Key, below: Document) -> Any:

@@ -96,7 +96,10 @@ class Triggers:
                 message = f'trigger {i + 1} is never reached, since one before it has no "when"'
                 return [scenario.warning(("policy", "triggers"), message)]
             settled |= named & (each.when is None)
-        return []
+        calendar = self.controller.calendar
+        never = self.conditions.never_on(list(map(calendar.made, range(calendar.count))))
+        message = f"it holds on no day of a decision, and those are {calendar.every} days apart"
+        return [scenario.warning(("policy", "triggers", i, "when"), message) for i in never]
 
     def choose(self, now: Situation, thresholds: Floats) -> Choice:
         """With no trigger that holds, a measure stays as it is."""

@@ -36,7 +36,7 @@ class Probe:
         inner = Costing(system, replace(objective, limits=[])).program
         self.cost_row, self.fault_row = (inner.x.numel() + row for row in (COST, FAULT))
         seen = ca.SX.sym("seen", len(limits))
-        excess = ca.vertcat(ca.SX(0, 1), *(limit.excess for limit in limits))
+        excess = ca.vertcat(ca.SX(0, 1), *(system.at_days_end(e.excess) for e in limits))
         stages = [
             ca.vertcat(inner.enter, seen),
             ca.vertcat(inner.step, seen),

@@ -1,0 +1,48 @@
+"""What must be the same in two runs for their costs to compare."""
+
+from typing import Any
+from zlib import crc32
+
+from epimpc.control.policies.triggers import for_triggers
+from epimpc.model.slots import names_in
+from epimpc.model.unused_values import reached
+from epimpc.scenario.load import named_objective
+from epimpc.scenario.policy_spec import Costs
+from epimpc.scenario.spec import Scenario
+
+
+def cost_terms(scenario: Scenario) -> dict[str, Any] | None:
+    """How a run's cost is counted; None if it has no policy."""
+    if not scenario.policy:
+        return None
+    policy = for_triggers(scenario.policy)
+    keys = {"objective", "minimize", "per_move", "terminal", "weights", "switch_cost"}
+    terms = policy.model_dump(mode="json", include=keys, exclude_defaults=True)
+    terms |= {f"soft limit {each.keep}": each.soft for each in policy.limits if each.soft}
+    terms = {k: "".join(v.split()) if isinstance(v, str) else v for k, v in terms.items()}
+    prices = {k: str(v["cost"]) for k, v in scenario.all_levels.items() if v.get("cost")}
+    if prices and terms.get("minimize") == "impact":
+        terms["minimize"] = "cost"
+    parts: list[Costs] = [policy]
+    parts += [named_objective(policy.objective)] if policy.objective != "custom" else []
+    # A cost of switching is the same however often one may switch.
+    moves = (names_in(part.per_move) for part in parts if part.per_move)
+    if any(not any(name.startswith("previous_") for name in names) for names in moves):
+        terms["every"] = policy.every
+    first = scenario.date_of(scenario.day_of(policy.from_ or 0))
+    return terms | _prices(scenario, policy) | {"from": first, "levels": prices}
+
+
+def _prices(scenario: Scenario, policy: Costs) -> dict[str, Any]:
+    """The parameters that the costs name and the epidemic does not. A table is its checksum."""
+    levels, model = scenario.all_levels.values(), scenario.model
+    costs = (policy.minimize, policy.per_move, policy.terminal, *(e.get("cost") for e in levels))
+    values = {**model.parameters, **scenario.parameters}
+    formulas = values | model.define
+    named = reached(names_in(costs), formulas) & values.keys()
+    return {
+        name: value
+        if isinstance(value := values[name], float | str)
+        else crc32(repr(value).encode())
+        for name in sorted(named - reached(names_in(model.flows), formulas))
+    }

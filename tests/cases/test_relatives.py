@@ -1,0 +1,212 @@
+"""Inputs whose plain reading is not the literal one, each against a value worked out by hand."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.stats import gamma
+from support import sir, solve, write
+
+import epimpc
+from epimpc.scenario.load import load
+
+MODEL = {
+    "compartments": ["S", "I", "R"],
+    "parameters": {"beta": 0.3, "gamma": 0.1},
+    "flows": {"S -> I": "beta * S * I / N", "I -> R": "gamma * I"},
+    "watch": "I",
+}
+GROUPS = MODEL | {"groups": {"young": 0.5, "old": 0.5}}
+LEVELS = {"open": {}, "shut": {"beta": "0.3 * beta", "cost": 1}}
+SHUT = {"triggers": [{"level": "shut"}]}
+
+
+def with_parameters(model=MODEL, **values):
+    return model | {"parameters": model["parameters"] | values}
+
+
+def warned(scenario, words, *assignments):
+    return [each for each in solve(scenario, *assignments).warnings if words in each]
+
+
+def test_a_limit_on_the_measures_keeps_their_weekday():
+    limits = "cost * (weekday >= 6) <= 0"
+    policy = {"loop": "open", "every": 1, "minimize": "I", "limits": limits}
+    found = solve(sir(model=MODEL, start="2021-01-04", days=14, levels=LEVELS, policy=policy))
+    assert found.levels[:14] == (["shut"] * 5 + ["open"] * 2) * 2
+    assert not found.summary["breaches"]
+
+
+def test_so_does_one_on_a_control():
+    limits = "cut * (t >= 2020-03-15) <= 0"
+    policy = {"loop": "open", "minimize": "I", "limits": limits, "solver": "gradient"}
+    model = with_parameters(cut=0, beta="0.3 * (1 - cut)")
+    found = solve(sir(model=model, days=28, controls={"cut": [0, 0.5]}, policy=policy))
+    assert found.series["cut"][[0, 7, 13, 14, 21]] == pytest.approx([0.5] * 3 + [0] * 2, abs=1e-4)
+
+
+def test_a_day_costs_its_own_price_and_the_end_is_still_found():
+    price = {"series": {"2020-03-01": 1, "2020-03-29": 100}, "after": "hold"}
+    levels = {"open": {}, "shut": {"cost": "price"}}
+    policy = SHUT | {"minimize": "cost - 2 * I * (t == 28)"}
+    found = solve(sir(model=with_parameters(price=price), days=28, levels=levels, policy=policy))
+    assert found.cost == pytest.approx(28 - 2 * found.series["I"][-1])
+
+
+@pytest.mark.parametrize(
+    ("span", "days"),
+    [
+        ("2020-03-10 <= t <= 2020-03-16", 7),
+        ("2020-03-10 < t < 2020-03-16", 5),
+        ("(2020-03-16 >= t) * (t > 2020-03-10)", 6),
+        ("9 <= t <= 15", 6),
+    ],
+)
+def test_a_date_is_a_whole_day(span, days):
+    model = MODEL | {"states": {"doses": {"initial": 0, "rate": span}}}
+    assert solve(sir(model=model)).series["doses"][-1] == pytest.approx(days)
+
+
+def test_a_world_reports_a_rate_as_the_trajectory_has_it():
+    model = GROUPS | {"define": {"rate": "1e9 * new_I / N"}}
+    found = solve(sir(model=model, days=30, plant={"observe": {"seen": "rate"}}))
+    assert found.reports[-1].value == pytest.approx(found.series["rate"][-1], rel=0.01)
+
+
+def betas(found, day):
+    return [found.series[f"beta[{group}]"][day] for group in ("young", "old")]
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+@pytest.mark.parametrize(
+    ("written", "change", "expected"),
+    [
+        ("{lockdown: shut}", "lockdown.old=open", [0.09, 0.3]),
+        ("{lockdown: shut}", "measures.lockdown.old=open", [0.09, 0.3]),
+        ("{lockdown: {cycle: [shut, open], every: 9}}", "lockdown.old=open", [0.09, 0.3]),
+        ("{lockdown: shut}", "measures.lockdown=open", [0.3, 0.3]),
+        ("{measures: {lockdown: {old: shut}}}", "lockdown.young=shut", [0.09, 0.09]),
+        ("{measures: {'lockdown[old]': shut}}", "lockdown=open", [0.3, 0.3]),
+        ("{lockdown: shut, set: {gamma: 0.2}}", "measures.lockdown=null", [0.3, 0.3]),
+    ],
+)
+def test_an_override_of_a_scheduled_measure(written, change, expected, is_loaded, tmp_path):
+    measures = {"lockdown": {"by": "group", "levels": LEVELS}}
+    text = sir(model=GROUPS, days=14, measures=measures).to_yaml() + f"schedule: {{10: {written}}}"
+    file = write(tmp_path / "own.yaml", text)
+    found = solve(load(file) if is_loaded else file, f"schedule.10.{change}")
+    assert betas(found, 12) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("before", "expected"),
+    [
+        ({10: {"set": {"beta": {"young": 0.05}}}}, 0.05),
+        ({10: "shut"}, 0.09),
+        ({5: {"set": {"beta": {"young": 0.05}}}, 10: "shut"}, 0.09),
+        ({5: "shut", 10: {"set": {"beta": 0.2}}}, 0.2),
+        ({0: {"cycle": ["shut", "open"], "every": 15}, 10: {"set": {"beta": 0.2}}}, 0.3),
+    ],
+)
+def test_a_set_for_one_group_leaves_the_others_as_they_are(before, expected):
+    schedule = before | {20: {"set": {"beta": {"old": 0.01}}}}
+    found = solve(sir(model=GROUPS, days=25, levels=LEVELS, schedule=schedule))
+    assert betas(found, 22) == pytest.approx([expected, 0.01])
+
+
+def test_a_set_that_undoes_a_level_is_warned_of():
+    scenario = sir(model=MODEL, levels=LEVELS, schedule={20: {"set": {"beta": "1.5 * beta"}}})
+    assert not warned(scenario, "undoes")
+    assert warned(scenario, "this undoes shut", "schedule.10=shut")
+    assert not warned(scenario, "undoes", "schedule.10=shut", "schedule.20.set.beta=0.2")
+
+
+def test_a_number_that_cuts_the_levels_off():
+    model = with_parameters(r0=3, beta="r0 * gamma")
+    scenario = sir(model=model, levels={"open": {}, "shut": {"r0": 1}})
+    assert warned(scenario, "so r0 can change no flow", "parameters.beta=0.3")
+    assert not solve(scenario, "parameters.beta=1.1 * r0 * gamma", "parameters.gamma=0.2").warnings
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "policy.robust.sets={mild: {beta: 0.3}, severe: {beta: 0.6}}",
+        "model.parameters.beta={lognormal: [0.3, 0.1]}",
+        "plant.parameters.beta=0.6",
+    ],
+)
+def test_doubt_about_a_value_that_every_level_sets(change):
+    scenario = sir(model=MODEL, days=14, levels=LEVELS, policy={"minimize": "cost"})
+    outright = "levels={open: {beta: 0.3}, shut: {beta: 0.1}}"
+    assert warned(scenario, "every level sets it", change, outright)
+    assert not warned(scenario, "every level sets it", change)
+
+
+def test_other_keys_without_effect():
+    scenario = sir(model=MODEL, days=56, levels=LEVELS, parameters={"beta": 0.2}, policy=SHUT)
+    assert not solve(scenario, "model.parameters.gamma=0.2").warnings
+    assert warned(scenario, "the scenario has parameters.beta", "model.parameters.beta=0.5")
+    assert warned(scenario, "the scenario has initial.I", "model.initial.I=5")
+    for every, count in ((56, 0), (57, 1)):
+        limit = f"policy.limits=[{{keep: I <= 8000, every: {every}}}]"
+        assert len(warned(scenario, "never in the run", limit)) == count
+    for day, count in ((21, 0), (24, 1)):
+        trigger = f"policy.triggers=[{{when: t == {day}, level: shut}}]"
+        assert len(warned(scenario, "no day of a decision", trigger)) == count
+
+
+@pytest.mark.parametrize(
+    ("policy", "change", "differs"),
+    [
+        ({"objective": "flatten_curve"}, "policy.every=14", "every"),
+        ({"minimize": "cost"}, "policy.every=14", None),
+        ({"per_move": "level != previous_level"}, "policy.every=14", None),
+        ({"minimize": "cost"}, "parameters.price=2", "price"),
+        ({"minimize": "cost + beta * I"}, "parameters.beta=0.2", None),
+    ],
+)
+def test_which_costs_compare(policy, change, differs):
+    levels = {"open": {}, "shut": {"cost": "price"}}
+    model = with_parameters(price=1)
+    scenario = sir(model=model, days=28, capacity=100, levels=levels, policy=SHUT | policy)
+    one, other = (solve(scenario, *each).summary["cost_terms"] for each in ([], [change]))
+    assert [name for name in one if one[name] != other[name]] == [differs] * bool(differs)
+
+
+@pytest.fixture
+def late_reports(tmp_path):
+    """Of an epidemic that is 40 days old at the start, with a delay of 10 ± 2 days."""
+
+    def rates(_, x):
+        return [-0.2 * x[0] * x[1] / 1e6, 0.2 * x[0] * x[1] / 1e6 - 0.1 * x[1]]
+
+    truth = solve_ivp(rates, (0, 100), [1e6 - 10, 10], t_eval=range(101), rtol=1e-10, atol=1e-8).y
+    shares = np.diff(gamma(25, scale=0.4).cdf(np.arange(25) + 0.5), prepend=0)
+    cases = np.convolve(-np.diff(truth[0], prepend=truth[0, 0]), shares)[40:101]
+    dates = np.datetime64("2020-03-01") + np.arange(61)
+    rows = "".join(f"{day},{value:.0f}\n" for day, value in zip(dates, cases, strict=True))
+    observe = {"cases": {"formula": "new_I", "delay": 10, "delay_sd": 2}}
+    calibration = {
+        "data": str(write(tmp_path / "cases.csv", "date,cases\n" + rows)),
+        "observe": observe,
+        "fit": {"beta": [0.05, 1], "I": [10, 10_000]},
+    }
+    return calibration, truth[1, 40]
+
+
+@pytest.mark.parametrize("loss", ["log", "poisson", "negative_binomial"])
+def test_a_spread_delay_leaves_out_what_came_before_the_start(late_reports, loss):
+    calibration, infected = late_reports
+    found = solve(sir(model=MODEL, days=60, calibration=calibration | {"loss": loss})).scenario
+    assert found.parameters["beta"] == pytest.approx(0.2, rel=0.01)
+    assert found.initial["I"] == pytest.approx(infected, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("formula", "lost"), [("r0 * gamma", "r0"), ("0.2 + 0.01 * cos(t)", "t"), ("2 * gamma", None)]
+)
+def test_a_fit_that_replaces_a_formula(late_reports, formula, lost):
+    model, levels = with_parameters(r0=3, beta=formula), {"open": {}, "shut": {"r0": 1}}
+    scenario = sir(model=model, days=60, levels=levels, calibration=late_reports[0])
+    found = [e for e in epimpc.calibrate(scenario, save=False).warnings if "no longer follows" in e]
+    assert [f"follows {lost}." in each for each in found] == [True] * bool(lost)
