@@ -20,6 +20,8 @@ from epimpc.engine.kernel import Kernel
 from epimpc.engine.program import program_of
 from epimpc.observation.series import Observable
 
+COARSE = 8
+"""So few choices that a later decision is given each of them. Of more it has `_MOST_RUNGS`."""
 _WEEK, _MOST_RUNGS = 7, 4
 _LOST = 1e6
 """The excess of a run that is not finite."""
@@ -212,7 +214,8 @@ def rungs_between(problem: Problem, row: Floats, last: Floats) -> Floats:
     layout = problem.layout
     steps = abs(layout.levels(last) - layout.levels(row)).max()
     steps = max(steps, np.ceil(_MOST_RUNGS * abs(layout.shares(last - row)).max(initial=0)))
-    rungs = np.linspace(row, last, int(min(steps, _MOST_RUNGS)) + 1)
+    is_short = layout.combinations <= COARSE and not layout.controls
+    rungs = np.linspace(row, last, int(steps if is_short else min(steps, _MOST_RUNGS)) + 1)
     return layout.rows(rungs[:, : layout.ladders].round().astype(int), layout.shares(rungs))
 
 

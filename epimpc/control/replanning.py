@@ -15,7 +15,7 @@ from epimpc.control.controller import Controller, Memo
 from epimpc.control.costing import BREACH, COST
 from epimpc.control.first_moves import Levels, nearest_levels
 from epimpc.control.problem import Ensemble, Problem
-from epimpc.control.reaction import Reaction, Reactions, Sight, rungs_between
+from epimpc.control.reaction import COARSE, Reaction, Reactions, Sight, rungs_between
 from epimpc.control.risk import risk_of
 from epimpc.control.solvers.solution import Solution, Status, sample_moves
 
@@ -33,8 +33,8 @@ to come, risk would be taken for next to nothing whenever little is needed.
 _FEW = 4
 """How many of the least steps in cost the stakes may always come to."""
 _HALVINGS, _MOST_EASED = 8, 6
-_USE, _USE_IN_HORIZON, _COARSE = 1 / 3, 1 / 10, 8
-"""A choice among so few levels cannot go to the edge, and loses at most this part of what it may.
+_USE, _USE_IN_HORIZON = 1 / 3, 1 / 10
+"""A `COARSE` choice among levels cannot go to the edge, and loses at most this part of what it may.
 
 In simulated towns, calm or restless, it loses 0.2 to 0.3. Less counts against a risk that
 ends with the horizon, since much of what the later ones lose breaks a limit only after it.
@@ -81,6 +81,12 @@ class Replanning:
         plans = problem.allowed.repaired(np.repeat(moves[:, None], problem.moves, axis=1))
         return moves, plans, problem.advance(problem.root, 0, plans)[0]
 
+    @cached_property
+    def _is_certain(self) -> bool:
+        """Whether the plan alone settles if the limits are kept, as it does for a budget."""
+        breaches = self._held[2][BREACH]
+        return bool((breaches == breaches[0]).all())
+
     def stakes(self, cost: float) -> float:
         """How much more a middling move costs than the cheapest, if each is held.
 
@@ -124,7 +130,7 @@ class Replanning:
         return max(self.budget.risk - self.least, 0) / shares
 
     def _use(self, covered: Problem) -> float:
-        if covered.controls or covered.layout.combinations > _COARSE:
+        if covered.controls or covered.layout.combinations > COARSE:
             return 1
         is_longer = covered.horizon.end > self.fresh.horizon.end
         return _USE if self.budget.is_season or is_longer else _USE_IN_HORIZON
@@ -148,6 +154,8 @@ class Replanning:
 
     def _lost_later(self, plan: Floats, problem: Problem | None = None) -> float:
         """By each later decision. It can lose only draws in which the lightest moves fail."""
+        if self._is_certain:
+            return 0.0
         problem = problem or (self.problem if self.covered is self.fresh else self.covered)
         needing = self._share(problem, self.then(plan[0], self.lightest))
         return needing * self._use(problem) * self.allowance

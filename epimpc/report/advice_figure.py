@@ -20,6 +20,7 @@ from epimpc.report.drawing import (
 )
 from epimpc.report.strips import draw_levels
 from epimpc.results.advice import Advice
+from epimpc.results.watched import Watched
 from epimpc.wording import long_date, number
 
 _MOST_SERIES, _MOST_CONTROLS, _DAYS_BACK = 4, 7, 182
@@ -42,7 +43,13 @@ def advice_figure(advice: Advice) -> bytes:
             _series(panels[0], advice, same[0], days, first)
         else:
             _fan(panels[0], days[first:], advice.expected[first:, -2], named=True)
-        _capacity(panels[0], advice, days[now.today :])
+        _capacity(panels[0], advice, advice.watched[0], ahead := days[now.today :])
+        for each in advice.tighter:
+            panels.append(page.panel(f"{each.label}, projected", 1.8))
+            low, middle, high = (advice.bands.quantile(s, each.column) for s in (0.05, 0.5, 0.95))
+            panels[-1].plot(ahead, middle, color=BLUE, label="median")
+            panels[-1].fill_between(ahead, low, high, color=BLUE, alpha=0.18, lw=0, label="90 %")
+            _capacity(panels[-1], advice, each, ahead)
         for i in [i for i in range(len(now.observed)) if i not in same][:_MOST_SERIES]:
             panels.append(page.panel(f"Reports of {now.observed[i].name}", 1.5))
             _series(panels[-1], advice, i, days, first)
@@ -83,8 +90,7 @@ def _series(axes: Axes, advice: Advice, index: int, days: Floats, first: int) ->
     _fan(axes, days[at], series.on(at).expected(advice.expected[:, index]), named=True)
 
 
-def _capacity(axes: Axes, advice: Advice, days: Floats) -> None:
-    watched = advice.watched[0]
+def _capacity(axes: Axes, advice: Advice, watched: Watched, days: Floats) -> None:
     if not watched.capacity:
         return
     values = advice.bands.quantile(0.5, watched.capacity)

@@ -50,6 +50,9 @@ def headline(advice: Advice) -> str:
         text += ". If advice is renewed and followed"
     else:
         text += ". Under the whole plan"
+    if _another_limit_leads(advice):
+        risk = f"the chance of breaking a limit by {long_date(advice.risk_end)}"
+        return f"{text}, {risk} is {chance(advice.prospect.breach)}"
     risk = f"the chance of {_passing(advice)} by {long_date(_over_end(advice))}"
     return f"{text}, {risk} is {chance(advice.prospect.over)}"
 
@@ -68,7 +71,7 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     text = (
         f"{_range(advice.today(watched.column))} today; {extreme} ahead {_peak(advice, prospect)}"
     )
-    lines.append((watched.label, text))
+    lines += [(watched.label, text), *_tighter(advice)]
     hinges = (*_hinges(advice), *_next_reading(advice))
     lines += [("Think again" * (not i), text) for i, text in enumerate(hinges)]
     if advice.grounds.next_levels:
@@ -76,6 +79,13 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     if later := _later(advice):
         lines.append(("Then, for now", later))
     return lines
+
+
+def _tighter(advice: Advice) -> Iterator[tuple[str, str]]:
+    for each in advice.tighter:
+        limit = f"{each.capacity_label} is {number(advice.today(each.capacity or '')[1])}"
+        ahead = f"{'down' if each.is_floor else 'up'} to {_range(advice.extreme(each))} ahead"
+        yield each.label, f"{_range(advice.today(each.column))} today; {ahead}; its {limit}"
 
 
 def methods(advice: Advice) -> list[tuple[str, str]]:
@@ -195,6 +205,12 @@ def _limits_differ(advice: Advice) -> bool:
     return advice.risk_limit is not None and any(p.over != p.breach for p in prospects if p)
 
 
+def _another_limit_leads(advice: Advice) -> bool:
+    """Whether the chance of passing capacity would understate the risk of what is advised."""
+    prospect = advice.prospect
+    return advice.risk_limit is not None and prospect.breach > (prospect.over or 0)
+
+
 def _risks(advice: Advice) -> Iterator[tuple[str, str]]:
     prospect, grounds = advice.prospect, advice.grounds
     kept = "if the whole plan is kept to"
@@ -206,13 +222,17 @@ def _risks(advice: Advice) -> Iterator[tuple[str, str]]:
     if (whole := advice.season_limit) and whole > (advice.risk_limit or whole):
         allowed += f", which is the share of the season's {whole * 100:.2g} % for the time left"
     is_same = prospect.over == prospect.breach or not allowed
-    if prospect.over is not None:
-        text = f"{chance(prospect.over)} of {_passing(advice)} by {long_date(_over_end(advice))}"
+    has_own_line = prospect.over is not None and not _another_limit_leads(advice)
+    if has_own_line:
+        text = (
+            f"{chance(prospect.over or 0)} of {_passing(advice)} by {long_date(_over_end(advice))}"
+        )
         text += f", {kept}"
         yield "Risk", text + allowed * is_same
     if allowed and not is_same:
         by = long_date(advice.risk_end)
-        yield "Limits", f"{chance(prospect.breach)} of breaking one by {by}, {kept}{allowed}"
+        label, what = ("Limits", "one") if has_own_line else ("Risk", "a limit")
+        yield label, f"{chance(prospect.breach)} of breaking {what} by {by}, {kept}{allowed}"
     end = advice.scenario.date_of(grounds.season_end or 0)
     if grounds.season_risk is not None and not advice.season_limit and end > advice.end:
         yield "Over the season", f"{chance(grounds.season_risk)} of a breach by {long_date(end)}"

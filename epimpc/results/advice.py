@@ -28,6 +28,7 @@ from epimpc.scenario.schedule_spec import PLAIN
 from epimpc.scenario.spec import Scenario
 
 BAND_SHARES = (0.1, 0.5, 0.9, 0.05, 0.95)
+_MOST_TIGHTER = 2
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,27 @@ class Advice(Shown):
     def today(self, name: Column) -> list[float]:
         """The 5, 50 and 95 % points of a quantity on the date of the advice."""
         return [float(self.present.quantile(share, name)[0]) for share in (0.05, 0.5, 0.95)]
+
+    @property
+    def tighter(self) -> list[Watched]:
+        """The few quantities that come closer to their limits than the first, the closest first."""
+        first, *others = self.watched
+        found = [e for e in others if e.capacity and self._excess(e) > self._excess(first)]
+        return sorted(found, key=self._excess, reverse=True)[:_MOST_TIGHTER]
+
+    def extreme(self, watched: Watched) -> list[float]:
+        """The highest that its 5, 50 and 95 % bands reach ahead; or above a floor, the lowest."""
+        bands = (self.bands.quantile(share, watched.column)[1:] for share in (0.05, 0.5, 0.95))
+        return [float(each.min() if watched.is_floor else each.max()) for each in bands]
+
+    def _excess(self, watched: Watched) -> float:
+        """How far its outer band passes its limit at worst, as a share of the two."""
+        if not watched.capacity:
+            return -np.inf
+        share, sign = (0.05, -1) if watched.is_floor else (0.95, 1)
+        value = self.bands.quantile(share, watched.column)[1:]
+        limit = self.bands.quantile(0.5, watched.capacity)[1:]
+        return float((sign * (value - limit) / (abs(value) + abs(limit) + 1e-300)).max())
 
     @property
     def multiplier(self) -> list[float]:
