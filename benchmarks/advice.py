@@ -1,13 +1,14 @@
 """Advice in worlds that its model did not make, beside triggers that were tuned on that model.
 
-python benchmarks/advice.py [TOWN|triggers|weekly|weekly_restless|risks|season|sizes]...
+python benchmarks/advice.py [TOWN|triggers|weekly|weekly_restless|risks|season|sizes|lull]...
     [--worlds N] [--jobs N]
 
 A town's name steers it by advice; the `restless` have five times as many worlds. `triggers` steers
 all of them by the rule, and the hard ones also by staying closed. `weekly` runs `epimpc.advise` on
 a growing table of the first, as a health office would, and scores its intervals and risks;
 `weekly_restless` does so in the restless towns. `risks` asks for several risks over the season in
-`icu_worlds`, and `season` in the restless towns. `sizes` gives those 30 and 2,000 beds.
+`icu_worlds`, and `season` in the restless towns. `sizes` gives those 30 and 2,000 beds, and
+`lull` 500 beds and no cases for the first 140 days.
 A row gives the worlds over the cap, the mean cost, the median peak, the switches, the mean stated
 risk, and how often a breach followed. Nothing was tuned on these seeds.
 """
@@ -21,7 +22,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from restless_town import RestlessTown
+from restless_town import LateTown, RestlessTown
 from town import Town
 
 import epimpc
@@ -139,10 +140,17 @@ def sizes(worlds: int, jobs: int) -> None:
         row(beds, file=FIRST, set=changes, jobs=jobs, world=partial(RestlessTown, people=people))
 
 
+def lull(worlds: int, jobs: int) -> None:
+    changes = ["population=500_000", "capacity=500", "policy.limits=H <= 500", "days=287"]
+    changes += [*NO_COVASIM, f"plant.worlds={5 * worlds}"]
+    row("lull", file=FIRST, set=changes, jobs=jobs, world=partial(LateTown, people=500_000))
+
+
 if __name__ == "__main__":
     parts = {town: partial(steered, town) for town in TOWNS}
     parts |= {"triggers": triggers, "weekly": partial(weekly, Town), "risks": risks}
     parts |= {"weekly_restless": partial(weekly, RestlessTown), "season": season, "sizes": sizes}
+    parts |= {"lull": lull}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--worlds", type=int, default=40)

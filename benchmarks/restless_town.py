@@ -57,3 +57,10 @@ class RestlessTown:
             "occupancy": occupancy[first : self.day],
             "admissions": self.entries[first : self.day],
         }
+
+
+class LateTown(RestlessTown):
+    """Nobody is infected until twenty cases arrive on day 140."""
+
+    def infect(self, count: int) -> None:
+        super().infect(0 if self.day < 140 else count + 20 * (self.day == 140))

@@ -20,7 +20,7 @@ from epimpc.arrays import Floats, Ints
 from epimpc.estimation.filter import LONGEST_STEP, Filter
 from epimpc.estimation.priors import Priors, drifts_of, levels_alike, unless_chance
 from epimpc.estimation.tracker import Inflow, Tracker
-from epimpc.estimation.transmission import Seasons, Transmission, Unrest
+from epimpc.estimation.transmission import NewWave, Seasons, Transmission, Unrest
 from epimpc.model.drift import WEEKS
 from epimpc.model.timeline import Timeline
 from epimpc.observation.reports import Report
@@ -30,6 +30,8 @@ from epimpc.wording import count
 _WARM_UP_WEEKS, _UNDER_WAY = 5, 5
 _FIRST_SPREAD = 0.3
 """Of the logarithm of the number infected at the start."""
+_NEW_SPREAD = 0.3
+"""Of the logarithm of a new wave's transmission, beyond what the priors give it."""
 _JITTER, _WIDEST_JITTER = 0.03, 0.4
 """How far the people who pass through a compartment in a day may be off, as a share of them."""
 _NO_SPREAD = 1e-6
@@ -58,7 +60,7 @@ class EnsembleKalman(Filter):
         super().__init__(tracker, p, transmission, seed)
         self._priors, self._may_warm_up = priors, may_warm_up
         self._scores = np.repeat(priors.first[:, None], self._shape[0], axis=1)
-        self._seasons = Seasons()
+        self._seasons, self._wave = Seasons(), NewWave(self._shape[0])
         self.unrest = Unrest(len(self.models), self._shape[0], not transmission.reacts)
         # A risk must not be too sure of a trend. But real beds also fill by transfers, and a
         # forecast scores better if it reads them as news; docs/forecast.md has the figures.
@@ -73,7 +75,7 @@ class EnsembleKalman(Filter):
     def copy(self, times: int = 1) -> Self:
         other = super().copy(times)
         other._parts, other._scores = np.tile(self._parts, times), np.tile(self._scores, times)
-        for name in ("_reported", "_side", "_is_new", "unrest"):
+        for name in ("_reported", "_side", "_is_new", "unrest", "_wave"):
             setattr(other, name, copy.deepcopy(getattr(self, name)))
         other._seasons = self._seasons.frozen()
         return other
@@ -105,6 +107,7 @@ class EnsembleKalman(Filter):
             for each in arrived:
                 together.setdefault((rows[each.series], each.day, each.span), []).append(each)
             self._random = np.random.default_rng([*self._seed, known, *b"reports"])
+            before = self._log_infected()
             # Events come first, since they explain a part of the change in a stock.
             for row, day, span in sorted(together, key=lambda k: not self._inflows[k[0]]):
                 same = together[row, day, span]
@@ -118,6 +121,23 @@ class EnsembleKalman(Filter):
                 if span == 1:
                     model.learn_weekday(same, day)
             self._assimilated = known
+            if (kept := self._wave.kept(known, self._log_infected() - before)).min() < 1:
+                self._forget(measures, kept[:, None])
+
+    def _log_infected(self) -> Floats:
+        return np.log(self.x[self._system.infected].sum(axis=0) + self._few).mean(axis=-1)
+
+    def _forget(self, measures: Timeline, kept: Floats) -> None:
+        """Go that far back to the priors, but to no lower an R. In a forecast R returns anyway."""
+        if self.transmission.reacts or not self.transmission.adapts:
+            return
+        before = self._measured(measures)[1] + self._parts[0]
+        self._scores = self._priors.faded(self._scores, kept, self._normal(len(self._scores)))
+        self.p[self._priors.rows] = self._priors.values(self._scores)
+        slow = kept * self._parts[0] + np.sqrt(1 - kept**2) * _NEW_SPREAD * self._normal()
+        fall = (before - self._measured(measures)[1] - slow).mean(axis=-1, keepdims=True)
+        self._parts[0] = slow + fall.clip(0)
+        self.x[self._system.drift_row] = np.expm1(self._parts.sum(axis=0))
 
     def _keeps(self, row: int, day: int, span: int) -> bool:
         """Whether the recent past has all the days of a report that arrives today.
@@ -218,7 +238,9 @@ class EnsembleKalman(Filter):
         value = np.where(
             excess, np.sinh(np.arcsinh(value / model.scale) - excess) * model.scale, value
         )
-        self.unrest.note(self.day, row, at, surprise)
+        # Where less than one case is expected, none tells of no calm, and one of no unrest.
+        tells = abs(np.sinh(before.mean(axis=1))) * model.scale >= model.series.floor
+        self.unrest.note(self.day, row, at[tells], surprise[tells])
         if len(at) > 1 and self.transmission.common:
             self._regress(*model.weigh_together(before, value, doubt, at))
             before = scaled()

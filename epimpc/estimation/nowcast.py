@@ -98,7 +98,8 @@ def doubts_of_drift(system: DriftingSystem) -> Iterator[str]:
 def restart_warning(series: str, place: str, day: date) -> str:
     return (
         f"{series}{in_place(place)}: the reports up to {day} were far from what the model "
-        "expected, so the estimate started again from them. Has the reporting changed?"
+        "expected, so the estimate started again from them. Has the reporting changed, or a new "
+        "wave begun?"
     )
 
 

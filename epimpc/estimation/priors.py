@@ -64,7 +64,10 @@ class Priors:
 
     def drifted(self, scores: Floats, days: int, normal: Floats) -> Floats:
         """What was learned fades as the value drifts, so that in time the prior is back."""
-        kept = np.exp(-self._rates * days)[:, None, None]
+        return self.faded(scores, np.exp(-self._rates * days)[:, None, None], normal)
+
+    def faded(self, scores: Floats, kept: Floats, normal: Floats) -> Floats:
+        """With that share of what was learned, and the prior for the rest."""
         return kept * scores + np.sqrt(1 - kept**2) * np.tensordot(self._mixing, normal, 1)
 
 

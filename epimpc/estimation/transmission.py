@@ -19,6 +19,7 @@ _YEAR, _SEASON_WIDTH = 364, 8.0
 _WIDEST = 4.0
 _FAST_UNDER_MEASURES = 0.12
 _LEARNING, _OF_SIZE, _KEPT = 0.05, 0.5, 0.97
+_GROWTH_BY_CHANCE, _GROWTH_DAYS, _FORGETTING = 0.8, 28, 1.2
 _ALARM, _CLEAR, _FIRST_WEEKS = 0.3, 2.5, 5
 
 
@@ -120,6 +121,27 @@ class Seasons:
         values = np.array([[self._values.get(each, np.nan) for each in year] for year in days])
         known = np.isfinite(values) * weights
         return float(np.nansum(values * weights) / (known.sum() + 0.5 * weights.sum()))
+
+
+class NewWave:
+    """How far reports have lately raised the number infected, beyond the members' own growth.
+
+    A lull teaches a low R, which says nothing of a wave that a new variant or an import then
+    starts. Each report of that wave would be read as more cases, and never as faster growth.
+    """
+
+    def __init__(self, locations: int) -> None:
+        self._logs, self._day = np.zeros(locations), 0
+
+    def kept(self, day: int, rise: Floats) -> Floats:
+        """The share of what was learned that still holds at each location, after that log rise.
+
+        That of the first weeks only tells that the number at the start was off.
+        """
+        faded = self._logs * math.exp((self._day - day) / _GROWTH_DAYS)
+        logs = faded + rise * (day > 7 * _FIRST_WEEKS)
+        self._logs, self._day = logs.clip(max=_GROWTH_BY_CHANCE), day
+        return np.exp(-_FORGETTING * (logs - self._logs))
 
 
 class Unrest:

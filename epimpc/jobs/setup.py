@@ -93,6 +93,10 @@ def _warnings(system: System, is_fitted: bool) -> list[str]:
     if is_at_risk and not varies and not plant.observe:
         message = "no value has a distribution or is fitted, so the risk is either 0 or 1"
         found.append(scenario.warning(("policy", "risk"), message))
+    elif is_at_risk and plant.random and not plant.observe:
+        message = "with the state seen, it counts the doubt about values and not the chance in "
+        message += 'counts, so it is too low where they are small. "plant.observe" adds that'
+        found.append(scenario.warning(("policy", "risk"), message))
     if plant.worlds and not (is_uncertain(system) or is_fitted or plant.random or plant.observe):
         message = "nothing in the plant is left to chance, so every world is the same"
         found.append(scenario.warning(("plant", "worlds"), message))

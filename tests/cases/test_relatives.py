@@ -210,3 +210,11 @@ def test_a_fit_that_replaces_a_formula(late_reports, formula, lost):
     scenario = sir(model=model, days=60, levels=levels, calibration=late_reports[0])
     found = [e for e in epimpc.calibrate(scenario, save=False).warnings if "no longer follows" in e]
     assert [f"follows {lost}." in each for each in found] == [True] * bool(lost)
+
+
+def test_a_risk_that_leaves_chance_out_says_so():
+    policy = {"minimize": "cost", "limits": "I <= 900", "risk": 0.05, "horizon": 14, "draws": 20}
+    model, plant = with_parameters(beta={"lognormal": [0.3, 0.02]}), {"random": True}
+    scenario = sir(model=model, days=7, levels=LEVELS, policy=policy, plant=plant)
+    assert warned(scenario, "not the chance in counts")
+    assert not warned(scenario, "not the chance in counts", "plant.observe.ill=I")

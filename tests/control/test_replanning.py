@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from epimpc.control.controller import Controller
 from epimpc.control.policies.advisor import Advisor
-from epimpc.control.reaction import sight_of
+from epimpc.control.reaction import rungs_between, sight_of
 from epimpc.estimation.estimator import Belief
 from epimpc.model.system import System
 from epimpc.observation.likelihood import Noise
@@ -51,6 +51,12 @@ def test_a_move_loses_the_draws_that_no_later_one_can_save(growth):
         lost = norm.sf(0.1, growth - cut, SD)
         stated = advisor.replanning.risk(advisor.by_level[level,].plan)
         assert lost - 1e-3 <= stated <= min(lost + later, 1) + 1e-3
+
+
+def test_later_decisions_can_choose_every_level_of_a_short_ladder():
+    levels = {f"l{n}": {"cut": 0.02 * n, "cost": n * n} for n in range(7)}
+    problem = advised(0.05, levels=levels).problem
+    assert rungs_between(problem, np.zeros(1), np.full(1, 6.0)).ravel().tolist() == [*range(7)]
 
 
 def test_it_waits_where_one_plan_for_all_draws_would_act():

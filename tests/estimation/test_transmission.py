@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epimpc.estimation.transmission import Unrest
+from epimpc.estimation.transmission import NewWave, Unrest
 
 
 def factor_after(weekly, projected=True):
@@ -24,3 +24,13 @@ def test_surprises_of_the_expected_size_mostly_raise_no_alarm():
     factors = [factor_after(luck.standard_normal(30)) for _ in range(200)]
     assert 0.9 < np.median(factors) < 1.2
     assert np.mean(np.array(factors) > 2) < 0.2
+
+
+def test_only_a_quick_and_large_rise_is_a_new_wave():
+    def kept(rises, first=100):
+        wave = NewWave(1)
+        return np.prod([wave.kept(day, np.array([rise])) for day, rise in enumerate(rises, first)])
+
+    assert kept([0.3] * 10) < 0.15
+    assert kept([0.3] * 10, first=0) == kept([0.02] * 150) == kept([-0.3] * 10) == 1
+    assert kept([0.7, -0.7] * 20) == 1

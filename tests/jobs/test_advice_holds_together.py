@@ -18,6 +18,7 @@ from epimpc.report.advice_wording import (
 )
 from epimpc.results.grounds import Grounds
 from epimpc.scenario.load import from_dict
+from epimpc.wording import chance
 
 RISING = [(7, 2), (12, 9), (18, 8), (28, 18), (73, 32), (113, 45), (180, 73), (273, 108)]
 RISING += [(349, 149), (380, 196)]
@@ -48,6 +49,23 @@ def test_worse_reports_make_no_option_cheaper_and_call_for_no_less():
     assert levels == sorted(levels) and levels[0] < levels[-1]
     costs = [each.options[2].replanned.cost for each in found]
     assert costs == sorted(costs)
+
+
+@pytest.mark.parametrize("limits", ["[C <= 500, H <= 700]", "[C <= 600, H <= 1300]"])
+def test_the_limit_that_is_at_risk_leads_whichever_is_written_first(limits):
+    found = advice(changes=[f"policy.limits={limits}"])
+    assert found.prospect.breach > found.prospect.over
+    lines, risk = dict(findings(found)), chance(found.prospect.breach)
+    assert headline(found).endswith(f"is {risk}") and "breaking a limit" in headline(found)
+    assert lines["Risk"].startswith(f"{risk} of breaking a limit")
+    assert "its limit is" in lines["Patients in hospital"]
+    assert not advice(changes=["policy.limits=[C <= 500, H <= 9000]"]).tighter
+
+
+def test_a_budget_is_not_broken_by_chance():
+    found = advice(changes=["policy.minimize=new_D", "policy.limits=total_cost <= 200"])
+    assert found.grounds.counts_on_replanning
+    assert [option.replanned.breach for option in found.options] == [0] * 4
 
 
 def test_the_advice_turns_where_it_says_that_it_would():
@@ -112,7 +130,8 @@ def test_a_report_over_the_limit_that_is_taken_for_noise_is_warned_of():
 
 
 def test_a_weekly_table_has_one_report_of_a_stock_to_watch():
-    found = advice(calibration={"data": "t.csv", "observe": {"icu": "C"}, "in_force": "level"})
+    calibration = {"data": "t.csv", "observe": {"icu": "C"}, "in_force": "level"}
+    found = advice(calibration=calibration, changes=["policy.limits=C <= 560"])
     assert any("the newest report of icu is above" in text for _, text in findings(found))
 
 
