@@ -19,7 +19,7 @@ from epimpc.engine.program import program_of
 from epimpc.engine.simulator import Simulator
 from epimpc.errors import InputError, Place, quote, suggest
 from epimpc.model.compliance import with_compliance
-from epimpc.model.quantities import role
+from epimpc.model.quantities import role, whole_of
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline
 from epimpc.scenario.layers import from_values
@@ -74,7 +74,7 @@ def read_goal(system: System, text: str, option: str, watch: str) -> Goal:
     scope = system.scope.with_names({})
     scope.source = from_values({option: formula}, place.file)
     label = f"{system.model.labels.get(formula, formula)}, {_KINDS[kind]}"
-    return Goal(name, label, kind, scope.total(formula, (option,)))
+    return Goal(name, label, kind, whole_of(system, scope.formula(formula, (option,)), formula))
 
 
 class Judge:

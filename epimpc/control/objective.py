@@ -8,8 +8,7 @@ from epimpc import resources
 from epimpc.control.limits import Bound, read_limits
 from epimpc.control.safe_release import KINDS, Release
 from epimpc.errors import quote, suggest
-from epimpc.model.algebra import Scope
-from epimpc.model.formula import names_used, parse
+from epimpc.model.formula import names_used
 from epimpc.model.quantities import role
 from epimpc.model.reproduction import r_eff
 from epimpc.model.system import System
@@ -122,10 +121,9 @@ def read_objective(system: System, policy: PolicySpec) -> Objective:
         limits += read_limits(system, part.limits, scope, (*key, "limits"), stand_ins)
         for kind in _COSTS:
             if formula := getattr(part, kind):
-                within = scope.with_names(moved | visible) if kind == "per_move" else scope
-                value = within.number(formula, (*key, kind))
-                value = _of_a_day(system, scope, formula, value) if kind == "minimize" else value
-                costs[kind] = costs[kind] + value
+                within = scope.with_names(moved | visible if kind == "per_move" else {})
+                within.finish = system.at_days_end if kind == "minimize" else None
+                costs[kind] = costs[kind] + within.number(formula, (*key, kind))
     if policy.switch_cost:
         change, count = decision - previous, levels.numel()
         ranges = ca.DM([each.high - each.low or 1 for each in measures.controls])
@@ -143,15 +141,6 @@ def read_objective(system: System, policy: PolicySpec) -> Objective:
     return Objective(
         minimize, per_move, terminal, limits, weights, *remembered, release, policy.safe_release
     )
-
-
-def _of_a_day(system: System, scope: Scope, formula: str, value: ca.SX) -> ca.SX:
-    """Term by term, so that one such as `I * (t == 84)` still finds the end of the run."""
-    tree, dated = parse(formula), system.at_days_end(value)
-    if dated is value or tree.kind != "chain" or tree.words[0] not in "+-":
-        return dated
-    terms = (system.at_days_end(scope.evaluate(part)) for part in tree.parts)
-    return sum(-e if sign == "-" else e for sign, e in zip(("+", *tree.words), terms, strict=True))
 
 
 def _release(system: System, policy: PolicySpec) -> tuple[Release | None, dict[str, ca.SX]]:

@@ -7,8 +7,8 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.model.system import System
 from epimpc.scenario.document import Key
-from epimpc.scenario.held_tables import series_in
 from epimpc.scenario.policy_spec import PolicySpec
+from epimpc.scenario.time_series import TimeSeries
 from epimpc.scenario.values import OTHERS
 
 
@@ -17,11 +17,9 @@ def robust_sets(system: System, policy: PolicySpec) -> list[tuple[list[int], Flo
     scenario, found = system.scenario, []
     rows = {slot.key: row for row, slot in enumerate(system.slots)}
     plain = {slot.key for slot in getattr(system, "plain", system).slots}
-    own = {**system.model.parameters, **scenario.parameters}
     for name, values in policy.robust.sets.items() if policy.robust else ():
-        slots = list(System(scenario.with_set(name)).slots)
-        fixed = {key: v for key, v in values.items() if isinstance(v, str) or any(series_in(v))}
-        is_new = any(own[key] != v for key, v in fixed.items())
+        other = System(scenario.with_set(name))
+        slots, is_new = list(other.slots), _fixed(other.parameters) != _fixed(system.parameters)
         if is_new or {slot.key for slot in slots} != plain:
             message = (
                 "a set can only give numbers, to parameters that are numbers in the same shape"
@@ -30,6 +28,15 @@ def robust_sets(system: System, policy: PolicySpec) -> list[tuple[list[int], Flo
         given = [slot for slot in slots if _holds({"parameters": values}, slot.key)]
         found.append(([rows[s.key] for s in given], np.array([s.value for s in given])[:, None]))
     return found
+
+
+def _fixed(value: Any) -> list[Any]:
+    """The formulas and tables in it, which are part of the graph and have no slots."""
+    if isinstance(value, dict):
+        return [each for key in sorted(value) for each in _fixed(value[key])]
+    if type(value) is tuple:
+        return [each for item in value for each in _fixed(item)]
+    return [value] * isinstance(value, str | TimeSeries)
 
 
 def _holds(values: Any, key: Key) -> bool:

@@ -2,7 +2,7 @@
 
 A state is terminal if the watched quantity then only falls, and quasi-terminal if it stays within
 its capacity (Epres 2024). Without measures means at the first level, with each control at its
-parameter's own value. Other parameters stay as they are on the day of release.
+parameter's own value. A value that the schedule sets stays as it is on the day of release.
 """
 
 from functools import cached_property
@@ -86,7 +86,8 @@ class Release:
 
     @cached_property
     def _inputs(self) -> Floats:
-        return scheduled(self.system, 0).inputs
+        """With all that the schedule has `set` by the end of the run."""
+        return scheduled(self.system, self.system.scenario.length).inputs[:, -1:]
 
     def _without_measures(self, u: Floats) -> Segments:
         u = u.copy()

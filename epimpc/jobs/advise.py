@@ -11,6 +11,7 @@ import casadi as ca
 from epimpc.calibration.stage import stages_of
 from epimpc.control.calendar import calendar_of
 from epimpc.control.controller import Controller
+from epimpc.control.doubtful_policy import doubtful_policy, ended_sets
 from epimpc.control.policies.advisor import Advisor
 from epimpc.control.policies.trigger_advisor import TriggerAdvisor
 from epimpc.control.policies.triggers import Triggers, for_triggers
@@ -179,8 +180,8 @@ def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     yield from advice.now.system.measures.warnings
     yield from (*_unused_schedule(scenario), *advice.now.warnings)
     # A `set` is how a control's past is recorded, so it is meant to end.
-    meant = [controller.ended_sets.get(name) for name in scenario.controls]
-    yield from (warning for warning in controller.warnings if warning not in meant)
+    meant = [ended_sets(controller).get(name) for name in scenario.controls]
+    yield from (warning for warning in doubtful_policy(controller) if warning not in meant)
     peak = {advice.watched[0].column: float(advice.prospect.peak[1])}
     yield from untried_forecasts(advice.now.system, peak)
     yield from (*advisor.accuracy.warnings, advisor.best.note)

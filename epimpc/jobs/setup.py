@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from epimpc.control.controller import Controller
+from epimpc.control.doubtful_policy import doubtful_policy
 from epimpc.control.policies.triggers import Triggers, for_triggers
 from epimpc.control.safe_release import Release
 from epimpc.jobs.foreign import foreign_warnings, known_part, ties_of
@@ -66,7 +67,7 @@ def set_up(scenario: Scenario, is_fitted: bool = False, own: OwnParts | None = N
         policy = for_triggers(scenario.policy)
         controller = Controller(system, policy)
         judge = controller if world is system else Controller(world, policy)
-        warnings += controller.warnings
+        warnings += doubtful_policy(controller)
         if policy.triggers:
             triggers = Triggers(controller, plant_series(system))
             warnings += triggers.warnings

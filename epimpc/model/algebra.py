@@ -65,6 +65,13 @@ class Scope:
         self.groups, self.names = list(scenario.model.groups), dict(names)
         self.dimensions = scenario.model.layout
         self.shapes = Shapes(self.dimensions)
+        self.finish: Callable[[ca.SX], ca.SX] | None = None
+        """What is done to each part of a formula, once it is worked out."""
+        self._written = {
+            **scenario.model.parameters,
+            **scenario.parameters,
+            **scenario.model.define,
+        }
 
     def with_names(self, names: Mapping[str, ca.SX]) -> Self:
         scope = copy.copy(self)
@@ -92,6 +99,9 @@ class Scope:
         return self._call("sum", [self.formula(text, key)])
 
     def evaluate(self, node: Node) -> ca.SX:
+        return self.finish(self._evaluated(node)) if self.finish else self._evaluated(node)
+
+    def _evaluated(self, node: Node) -> ca.SX:
         if node.kind == "call" and node.words[0] == "sum" and len(node.parts) > 1:
             return self._sum_along(self.evaluate(node.parts[0]), node.parts[1:])
         parts = [self.evaluate(part) for part in node.parts]
@@ -111,7 +121,7 @@ class Scope:
             case "power":
                 return self._combine(parts[0], "^", parts[1])
             case "compare":
-                has_date = any(each.kind == "date" for each in node.walk())
+                has_date = any(map(self._is_date, node.walk()))
                 tests = map(partial(self._compare, has_date), parts, node.words, parts[1:])
                 return reduce(partial(_each, "a comparison", ca.logic_and), tests)
         value = parts[0]
@@ -140,6 +150,13 @@ class Scope:
         if name not in self.names:
             raise unknown_name(name, [*self.names, "weekday"])
         return self.names[name]
+
+    def _is_date(self, node: Node) -> bool:
+        """As written, or by the name of a value that is one."""
+        if node.kind == "name" and isinstance(text := self._written.get(node.words[0]), str):
+            tree = parse(text)
+            return not tree.names() and any(each.kind == "date" for each in tree.walk())
+        return node.kind == "date"
 
     def _compare(self, has_date: bool, left: ca.SX, sign: str, right: ca.SX) -> ca.SX:
         """Time equals 30 for the whole of day 30, not for an instant that no step would meet.

@@ -272,7 +272,7 @@ class Measures:
                     found.append(self._scenario.warning(key, message))
         for name, values in self._sets.items():
             for when, _, levels in self._before_sets(name):
-                if levels and name in names_in(values[when]):
+                if levels and isinstance(values[when], str) and name in names_in(values[when]):
                     message = f"here {name} is its value with no measures, so this undoes "
                     message += f"{listing(levels)}. For a lasting change, such as a variant, set a "
                     message += "parameter that the measures do not"

@@ -150,10 +150,12 @@ class System:
         return any(ca.is_equal(symbol, self.t) for symbol in ca.symvar(value))
 
     def at_days_end(self, value: ca.SX) -> ca.SX:
-        """For when `t` is already the next day's: what reads the day's measures keeps its date."""
+        """Where `t` is the next day's: what reads the measures, and no state, keeps their date."""
         rows = [*self.measures.level_rows, *(each.row for each in self.measures.controls)]
         is_dated = self.is_timed(value) and ca.depends_on(value, self.u[rows])
-        return ca.substitute(value, self.t, self.t - INSIDE) if is_dated else value
+        if not is_dated or ca.depends_on(value, self.x):
+            return value
+        return like(ca.substitute(value, self.t, self.t - INSIDE), value)
 
     def function(self, *outputs: ca.SX) -> ca.Function:
         """CasADi's own evaluator of expressions in x, p, u and t."""

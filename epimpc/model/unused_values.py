@@ -11,17 +11,10 @@ from epimpc.wording import listing
 
 
 def unused_values(system: System) -> Iterator[str]:
-    """Warnings of those that every level replaces, or that no formula reads any longer."""
+    """Warnings of those that measures replace, or that a replaced formula no longer reads."""
     scenario, model, measures = system.scenario, system.model, system.measures
-    robust = scenario.policy.robust if scenario.policy else None
-    given: dict[str, Key] = {
-        str(slot.key[1]): ("model", *slot.key[:2])
-        for slot in system.slots
-        if slot.distribution and slot.key[0] == "parameters"
-    }
-    given |= {name: ("parameters", name) for name in scenario.parameters}
-    for title, values in robust.sets.items() if robust else ():
-        given |= {name: ("policy", "robust", "sets", title, name) for name in values}
+    cases = _cases(system)
+    given = {name: ("parameters", name) for name in scenario.parameters} | cases
     for name in filter(measures.is_always_set, given):
         yield scenario.warning(given[name], "not used, since every level sets it")
 
@@ -35,12 +28,48 @@ def unused_values(system: System) -> Iterator[str]:
     laws |= {name for name in measures.changing for name in measures.uses(name, system.scope)}
     formulas = {**system.parameters, **model.define}
     used = reached(laws, formulas)
+
+    def lost(names: Iterable[str], before: dict[str, Any], after: dict[str, Any]) -> str:
+        gone = reached(laws, formulas | before) - reached(laws, formulas | after)
+        return listing(sorted(gone.intersection(names))) if gone.intersection(names) else ""
+
     wanted = {*measures.changing, *(name for name, key in given.items() if key[0] != "model")}
     for name in (name for name in scenario.parameters if name in used):
-        formerly = reached([name], formulas | {name: model.parameters[name]})
-        if lost := sorted(wanted & formerly - used):
-            message = f"this replaces the model's formula, so {listing(lost)} can change no flow"
+        if names := lost(wanted, {name: model.parameters[name]}, {}):
+            message = f"this replaces the model's formula, so {names} can change no flow"
             yield scenario.warning(("parameters", name), message)
+    for name in (name for name in measures.changing if names_in(formulas[name])):
+        if measures.is_always_set(name) and (names := lost({*wanted, *given}, {}, {name: None})):
+            message = f"every level replaces the formula for {name}, so {names} can change no flow"
+            yield scenario.warning(("levels",), message)
+        for key, value in [e for e in measures.written(name) if e[0][0] == "schedule"][:1]:
+            is_whole = not isinstance(value, dict) and name not in names_in(value)
+            if is_whole and (names := lost(measures.changing, {}, {name: None})):
+                yield scenario.warning(key, f"while this holds, {names} can change no flow")
+    if scenario.policy and not scenario.compliance:
+        chosen = dict.fromkeys(scenario.controls)
+        ended = chosen.keys() | (used - reached(laws, formulas | chosen))
+        is_late = bool(scenario.policy.from_ or scenario.policy.notice or scenario.latency)
+        for name in sorted(ended & cases.keys()):
+            if cases[name][0] == "policy" or not is_late:
+                message = f"it changes no flow once the policy chooses {listing(list(chosen))}"
+                yield scenario.warning(cases[name], message)
+
+
+def _cases(system: System) -> dict[str, Key]:
+    """The parameters that may be other than is believed, each with where that is written."""
+    scenario, found = system.scenario, dict[str, Key]()
+    for slot in system.slots:
+        if slot.distribution and slot.key[0] == "parameters":
+            found[str(slot.key[1])] = ("model",) * (
+                slot.key[1] not in scenario.parameters
+            ) + slot.key[:2]
+    for name in scenario.plant.parameters if scenario.plant else ():
+        found[name] = ("plant", "parameters", name)
+    robust = scenario.policy.robust if scenario.policy else None
+    for title, values in robust.sets.items() if robust else ():
+        found |= {name: ("policy", "robust", "sets", title, name) for name in values}
+    return found
 
 
 def reached(names: Iterable[str], values: Mapping[str, Any]) -> set[str]:

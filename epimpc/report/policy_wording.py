@@ -111,7 +111,13 @@ def _choosing(policy: Keys) -> Rows:
     for name, (low, high) in policy.pop("tune").items():
         yield f"Threshold {name}", f"is tuned between {in_words(low)} and {in_words(high)}"
     if robust := policy.pop("robust", None):
-        yield "One plan serves", f"{in_words(robust['sets'])}; the {robust['judge']} cost counts"
+        # One by one, since a mapping of `gamma` to a list would be read as a distribution.
+        sets = (
+            f"{name}: ({', '.join(f'{k}: {in_words(v, None, True)}' for k, v in values.items())})"
+            for name, values in robust["sets"].items()
+            if values
+        )
+        yield "One plan serves", f"{', '.join(sets)}; the {robust['judge']} cost counts"
     draws = f", over {count(policy.pop('draws'), 'draw')}" if "draws" in policy else ""
     rule = "the first trigger that holds"
     rule += " and names the measure" * any(each["measures"] for each in triggers)

@@ -4,6 +4,7 @@ from typing import Any
 from zlib import crc32
 
 from epimpc.control.policies.triggers import for_triggers
+from epimpc.model.formula import Node, parse
 from epimpc.model.slots import names_in
 from epimpc.model.unused_values import reached
 from epimpc.scenario.load import named_objective
@@ -25,12 +26,17 @@ def cost_terms(scenario: Scenario) -> dict[str, Any] | None:
         terms["minimize"] = "cost"
     parts: list[Costs] = [policy]
     parts += [named_objective(policy.objective)] if policy.objective != "custom" else []
-    # A cost of switching is the same however often one may switch.
-    moves = (names_in(part.per_move) for part in parts if part.per_move)
-    if any(not any(name.startswith("previous_") for name in names) for names in moves):
+    if any(_charges_each_move(parse(part.per_move)) for part in parts if part.per_move):
         terms["every"] = policy.every
     first = scenario.date_of(scenario.day_of(policy.from_ or 0))
     return terms | _prices(scenario, policy) | {"from": first, "levels": prices}
+
+
+def _charges_each_move(tree: Node) -> bool:
+    """A cost of switching does not: it is the same however often one may switch."""
+    is_sum = tree.kind == "chain" and tree.words[0] in "+-"
+    terms = tree.parts if is_sum else (tree,)
+    return any(not any(name.startswith("previous_") for name in e.names()) for e in terms)
 
 
 def _prices(scenario: Scenario, policy: Costs) -> dict[str, Any]:
@@ -40,9 +46,11 @@ def _prices(scenario: Scenario, policy: Costs) -> dict[str, Any]:
     values = {**model.parameters, **scenario.parameters}
     formulas = values | model.define
     named = reached(names_in(costs), formulas) & values.keys()
-    return {
-        name: value
-        if isinstance(value := values[name], float | str)
-        else crc32(repr(value).encode())
-        for name in sorted(named - reached(names_in(model.flows), formulas))
-    }
+    own = scenario.plant.parameters if scenario.plant else {}
+    found = {}
+    for name in sorted(named - reached(names_in(model.flows), formulas)):
+        value = own.get(name, values[name])
+        later = [(day, e.set[name]) for day, _, e in scenario.entries() if name in e.set]
+        is_plain = isinstance(value, float | str) and not later
+        found[name] = value if is_plain else crc32(repr((value, later)).encode())
+    return found

@@ -66,12 +66,12 @@ def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:
 
 
 def _by_ladder(entry: dict[str, Any], but: Container[str] = ()) -> dict[str, Any]:
-    """A schedule's entry in one spelling, without the single groups of the measures in `but`."""
+    """A schedule's entry in one spelling, with the measures in `but` as wholes."""
     own, given = Entry.known_keys(), entry.get("measures") or {}
     if not isinstance(given, dict):
         return entry
     levels = by_ladder(given | {name: value for name, value in entry.items() if name not in own})
-    levels = {k: v for k, v in levels.items() if k in but or str(k).split("[")[0] not in but}
+    levels = {whole if (whole := str(k).split("[")[0]) in but else k: v for k, v in levels.items()}
     found = {name: value for name, value in entry.items() if name in own}
     return found | {"measures": levels} if levels or given else found
 

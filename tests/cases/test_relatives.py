@@ -53,16 +53,36 @@ def test_a_day_costs_its_own_price_and_the_end_is_still_found():
 
 
 @pytest.mark.parametrize(
+    "policy",
+    [
+        {"minimize": "cost", "limits": "R_eff * (t >= 28) <= 1"},
+        {"minimize": "cost", "limits": "I * (t == 28) <= 5000 + cost"},
+        {"minimize": "(cost + I * (t >= 28)) / 28"},
+    ],
+)
+def test_a_condition_on_the_last_state_may_read_the_measures_too(policy):
+    found = solve(sir(model=MODEL, days=28, levels=LEVELS, policy=policy | {"loop": "open"}))
+    assert "shut" in found.levels and not found.warnings
+
+
+def test_a_limit_on_the_measures_of_no_day_is_warned_of():
+    scenario = sir(model=MODEL, days=28, levels=LEVELS, policy={"loop": "open", "minimize": "I"})
+    assert warned(scenario, "up to 2020-03-28", "policy.limits=cost * (t >= 28) <= 0")
+    assert not solve(scenario, "policy.limits=cost * (t >= 27) <= 0").warnings
+
+
+@pytest.mark.parametrize(
     ("span", "days"),
     [
         ("2020-03-10 <= t <= 2020-03-16", 7),
         ("2020-03-10 < t < 2020-03-16", 5),
         ("(2020-03-16 >= t) * (t > 2020-03-10)", 6),
         ("9 <= t <= 15", 6),
+        ("9 <= t <= last", 7),
     ],
 )
 def test_a_date_is_a_whole_day(span, days):
-    model = MODEL | {"states": {"doses": {"initial": 0, "rate": span}}}
+    model = with_parameters(last="2020-03-16") | {"states": {"doses": {"initial": 0, "rate": span}}}
     assert solve(sir(model=model)).series["doses"][-1] == pytest.approx(days)
 
 
@@ -86,6 +106,7 @@ def betas(found, day):
         ("{lockdown: shut}", "measures.lockdown=open", [0.3, 0.3]),
         ("{measures: {lockdown: {old: shut}}}", "lockdown.young=shut", [0.09, 0.09]),
         ("{measures: {'lockdown[old]': shut}}", "lockdown=open", [0.3, 0.3]),
+        ("{lockdown: {old: shut}, set: {gamma: 0.2}}", "lockdown=null", [0.3, 0.3]),
         ("{lockdown: shut, set: {gamma: 0.2}}", "measures.lockdown=null", [0.3, 0.3]),
     ],
 )
@@ -161,7 +182,10 @@ def test_other_keys_without_effect():
         ({"objective": "flatten_curve"}, "policy.every=14", "every"),
         ({"minimize": "cost"}, "policy.every=14", None),
         ({"per_move": "level != previous_level"}, "policy.every=14", None),
+        ({"per_move": "effort + abs(level - previous_level)"}, "policy.every=14", "every"),
         ({"minimize": "cost"}, "parameters.price=2", "price"),
+        ({"minimize": "cost"}, "plant.parameters.price=2", "price"),
+        ({"minimize": "cost"}, "schedule.10.set.price=2", "price"),
         ({"minimize": "cost + beta * I"}, "parameters.beta=0.2", None),
     ],
 )
@@ -218,3 +242,60 @@ def test_a_risk_that_leaves_chance_out_says_so():
     scenario = sir(model=model, days=7, levels=LEVELS, policy=policy, plant=plant)
     assert warned(scenario, "not the chance in counts")
     assert not warned(scenario, "not the chance in counts", "plant.observe.ill=I")
+
+
+SETS = "policy.robust.sets={usual: {}, high: {r0: 6}}"
+OUTRIGHT = "levels={open: {beta: 0.3}, shut: {beta: 0.1}}"
+CHOSEN = ["levels=null", "controls.beta=[0.1, 0.3]"]
+
+
+@pytest.mark.parametrize(
+    ("cause", "change", "words"),
+    [
+        ([OUTRIGHT], "parameters.r0=2", "every level replaces the formula for beta, so r0"),
+        ([OUTRIGHT], SETS, "every level replaces the formula for beta, so r0"),
+        (CHOSEN, SETS, "high.r0: it changes no flow once the policy chooses beta"),
+        (CHOSEN, "plant.parameters.r0=6", "plant.parameters.r0: it changes no flow"),
+        (["schedule.0.set.beta=0.4"], "levels.shut.r0=1", "while this holds, r0 can change no"),
+    ],
+)
+def test_a_value_behind_a_formula_that_measures_replace(cause, change, words):
+    model, policy = with_parameters(r0=3, beta="r0 * gamma"), {"minimize": "I", "horizon": 7}
+    scenario = sir(model=model, days=7, levels=LEVELS, policy=policy)
+    assert warned(scenario, words, *cause, change)
+    assert not warned(scenario, "no flow", *cause) + warned(scenario, "no flow", change)
+
+
+def robust(gamma, slow):
+    policy = {"minimize": "cost", "horizon": 7, "robust": {"sets": {"slow": {"gamma": slow}}}}
+    return sir(model=with_parameters(GROUPS, gamma=gamma), days=7, levels=LEVELS, policy=policy)
+
+
+def test_a_set_cannot_change_a_formula_inside_a_list():
+    with pytest.raises(epimpc.InputError, match="a set can only give numbers"):
+        solve(robust(["1/4", "1/5"], ["1/10", "1/12"]))
+
+
+def test_a_set_of_gamma_by_group_is_no_distribution():
+    folder = epimpc.run(robust([0.25, "1/5"], [0.1, "1/5"])).folder
+    assert "slow: (gamma: [0.1, 1/5])" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_front_averages_a_share_over_groups():
+    model = GROUPS | {"define": {"share": "I / N"}, "watch": "share"}
+    scenario = sir(model=model, days=28, levels=LEVELS, policy={"minimize": "cost"})
+    front = epimpc.pareto(scenario, points=2, population=8, generations=2)
+    unchecked = solve(scenario, "policy=null").series["share"].max()
+    assert max(front.table["peak"]) == pytest.approx(unchecked)
+
+
+def test_the_safe_share_follows_a_variant_that_is_set():
+    scenario = sir(model=MODEL, safe_release=True, schedule={5: {"set": {"beta": 0.5}}})
+    found = solve(scenario).summary["safe_release"]["terminal"]
+    assert found["share"] == pytest.approx(0.1 / 0.5, abs=0.002)
+
+
+def test_a_cost_that_counts_infections_as_if_all_complied():
+    scenario = sir(model=MODEL, days=14, levels=LEVELS, compliance=0.5, policy=SHUT)
+    assert warned(scenario, "as decided", "policy.minimize=beta * S * I / N")
+    assert not warned(scenario, "as decided", "policy.minimize=new_I + (0.3 - beta)^2")

@@ -98,7 +98,9 @@ class Triggers:
             settled |= named & (each.when is None)
         calendar = self.controller.calendar
         never = self.conditions.never_on(list(map(calendar.made, range(calendar.count))))
-        message = f"it holds on no day of a decision, and those are {calendar.every} days apart"
+        message = (
+            f"it holds on no day of a decision: those are every {calendar.every} days to the end"
+        )
         return [scenario.warning(("policy", "triggers", i, "when"), message) for i in never]
 
     def choose(self, now: Situation, thresholds: Floats) -> Choice:
