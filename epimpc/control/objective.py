@@ -122,7 +122,8 @@ def read_objective(system: System, policy: PolicySpec) -> Objective:
         for kind in _COSTS:
             if formula := getattr(part, kind):
                 within = scope.with_names(moved | visible if kind == "per_move" else {})
-                within.finish = system.at_days_end if kind == "minimize" else None
+                if kind == "minimize":
+                    within.finish = system.at_days_end
                 costs[kind] = costs[kind] + within.number(formula, (*key, kind))
     if policy.switch_cost:
         change, count = decision - previous, levels.numel()

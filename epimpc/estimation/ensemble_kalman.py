@@ -30,8 +30,8 @@ from epimpc.wording import count
 _WARM_UP_WEEKS, _UNDER_WAY = 5, 5
 _FIRST_SPREAD = 0.3
 """Of the logarithm of the number infected at the start."""
-_NEW_SPREAD = 0.3
-"""Of the logarithm of a new wave's transmission, beyond what the priors give it."""
+_AFTER_A_LULL = 42
+"""The days in which a forecast looks for a new wave."""
 _JITTER, _WIDEST_JITTER = 0.03, 0.4
 """How far the people who pass through a compartment in a day may be off, as a share of them."""
 _NO_SPREAD = 1e-6
@@ -68,14 +68,15 @@ class EnsembleKalman(Filter):
         # A day's report says little of what a level does, so little that it could be chance. A
         # projection rests on the sum of those hints, and heeds them all if it has members enough.
         self._is_wary = transmission.reacts or self._shape[1] < _MANY_MEMBERS
-        self._reported = np.full(self._shape[0], -np.inf)
+        self._reported, self._quiet = np.full((2, self._shape[0]), -np.inf)
+        """The last day with a report, and with one of which less than a case was expected."""
         self._side = np.zeros((len(self.models), self._shape[0]))
         self._is_new = np.ones_like(self._side, dtype=bool)
 
     def copy(self, times: int = 1) -> Self:
         other = super().copy(times)
         other._parts, other._scores = np.tile(self._parts, times), np.tile(self._scores, times)
-        for name in ("_reported", "_side", "_is_new", "unrest", "_wave"):
+        for name in ("_reported", "_quiet", "_side", "_is_new", "unrest", "_wave"):
             setattr(other, name, copy.deepcopy(getattr(self, name)))
         other._seasons = self._seasons.frozen()
         return other
@@ -128,13 +129,20 @@ class EnsembleKalman(Filter):
         return np.log(self.x[self._system.infected].sum(axis=0) + self._few).mean(axis=-1)
 
     def _forget(self, measures: Timeline, kept: Floats) -> None:
-        """Go that far back to the priors, but to no lower an R. In a forecast R returns anyway."""
-        if self.transmission.reacts or not self.transmission.adapts:
+        """Go that far back to the priors, but to no lower an R, and keep what the levels do."""
+        if self.transmission.reacts:
+            # Real reports at a plateau also leap for other reasons, and forecasts lose by it.
+            kept = np.where(self._quiet[:, None] > self.day - _AFTER_A_LULL, kept, 1)
+        if kept.min() == 1 or not self.transmission.adapts:
             return
+        slots = list(self._system.slots)
+        fades = np.array([slots[row].key[0] != "levels" for row in self._priors.rows], dtype=bool)
+        own = kept ** fades[:, None, None]
         before = self._measured(measures)[1] + self._parts[0]
-        self._scores = self._priors.faded(self._scores, kept, self._normal(len(self._scores)))
+        self._scores = self._priors.faded(self._scores, own, self._normal(len(self._scores)))
         self.p[self._priors.rows] = self._priors.values(self._scores)
-        slow = kept * self._parts[0] + np.sqrt(1 - kept**2) * _NEW_SPREAD * self._normal()
+        spread = (self._system.scenario.estimation or Estimation()).spread
+        slow = kept * self._parts[0] + np.sqrt(1 - kept**2) * spread * self._normal()
         fall = (before - self._measured(measures)[1] - slow).mean(axis=-1, keepdims=True)
         self._parts[0] = slow + fall.clip(0)
         self.x[self._system.drift_row] = np.expm1(self._parts.sum(axis=0))
@@ -241,6 +249,7 @@ class EnsembleKalman(Filter):
         # Where less than one case is expected, none tells of no calm, and one of no unrest.
         tells = abs(np.sinh(before.mean(axis=1))) * model.scale >= model.series.floor
         self.unrest.note(self.day, row, at[tells], surprise[tells])
+        self._quiet[at[~tells]] = self.day
         if len(at) > 1 and self.transmission.common:
             self._regress(*model.weigh_together(before, value, doubt, at))
             before = scaled()

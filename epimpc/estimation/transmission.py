@@ -19,7 +19,7 @@ _YEAR, _SEASON_WIDTH = 364, 8.0
 _WIDEST = 4.0
 _FAST_UNDER_MEASURES = 0.12
 _LEARNING, _OF_SIZE, _KEPT = 0.05, 0.5, 0.97
-_GROWTH_BY_CHANCE, _GROWTH_DAYS, _FORGETTING = 0.8, 28, 1.2
+_GROWTH_BY_CHANCE, _GROWTH_DAYS, _FORGETTING = 0.8, 28, 2.0
 _ALARM, _CLEAR, _FIRST_WEEKS = 0.3, 2.5, 5
 
 
@@ -131,17 +131,22 @@ class NewWave:
     """
 
     def __init__(self, locations: int) -> None:
-        self._logs, self._day = np.zeros(locations), 0
+        self._logs, self._forgotten = np.zeros((2, locations))
+        self._day = 0
 
     def kept(self, day: int, rise: Floats) -> Floats:
         """The share of what was learned that still holds at each location, after that log rise.
 
-        That of the first weeks only tells that the number at the start was off.
+        That of the first weeks only tells that the number at the start was off. So it is once a
+        wave has been found, whose own lessons must not be forgotten in turn.
         """
-        faded = self._logs * math.exp((self._day - day) / _GROWTH_DAYS)
-        logs = faded + rise * (day > 7 * _FIRST_WEEKS)
-        self._logs, self._day = logs.clip(max=_GROWTH_BY_CHANCE), day
-        return np.exp(-_FORGETTING * (logs - self._logs))
+        fading = math.exp((self._day - day) / _GROWTH_DAYS)
+        held = 1 - self._forgotten * fading**0.5
+        logs = self._logs * fading + rise * held * (day > 7 * _FIRST_WEEKS)
+        kept = np.exp(-_FORGETTING * (logs - _GROWTH_BY_CHANCE).clip(0))
+        self._logs, self._forgotten = logs.clip(max=_GROWTH_BY_CHANCE), 1 - held * kept
+        self._day = day
+        return kept
 
 
 class Unrest:

@@ -38,6 +38,10 @@ def _mod(value: ca.SX, period: ca.SX) -> ca.SX:
     return value - period * ca.floor(value / period)
 
 
+def _as_it_is(value: ca.SX) -> ca.SX:
+    return value
+
+
 def _sum(value: ca.SX) -> ca.SX:
     return ca.sum1(matrices.row_sums(value) if is_matrix(value) else value)
 
@@ -65,7 +69,7 @@ class Scope:
         self.groups, self.names = list(scenario.model.groups), dict(names)
         self.dimensions = scenario.model.layout
         self.shapes = Shapes(self.dimensions)
-        self.finish: Callable[[ca.SX], ca.SX] | None = None
+        self.finish: Callable[[ca.SX], ca.SX] = _as_it_is
         """What is done to each part of a formula, once it is worked out."""
         self._written = {
             **scenario.model.parameters,
@@ -84,7 +88,7 @@ class Scope:
 
     def formula(self, text: str, key: Key) -> ca.SX:
         with self.at(key):
-            return self.evaluate(parse(text))
+            return self.finish(self.evaluate(parse(text)))
 
     def number(self, text: str, key: Key) -> ca.SX:
         """A formula that must give one number."""
@@ -99,12 +103,9 @@ class Scope:
         return self._call("sum", [self.formula(text, key)])
 
     def evaluate(self, node: Node) -> ca.SX:
-        return self.finish(self._evaluated(node)) if self.finish else self._evaluated(node)
-
-    def _evaluated(self, node: Node) -> ca.SX:
         if node.kind == "call" and node.words[0] == "sum" and len(node.parts) > 1:
-            return self._sum_along(self.evaluate(node.parts[0]), node.parts[1:])
-        parts = [self.evaluate(part) for part in node.parts]
+            return self._sum_along(self.finish(self.evaluate(node.parts[0])), node.parts[1:])
+        parts = [self.finish(self.evaluate(part)) for part in node.parts]
         match node.kind:
             case "number":
                 return ca.SX(node.number)

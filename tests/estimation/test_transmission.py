@@ -31,6 +31,6 @@ def test_only_a_quick_and_large_rise_is_a_new_wave():
         wave = NewWave(1)
         return np.prod([wave.kept(day, np.array([rise])) for day, rise in enumerate(rises, first)])
 
-    assert kept([0.3] * 10) < 0.15
+    assert 0.05 < kept([0.3] * 10) < 0.3
     assert kept([0.3] * 10, first=0) == kept([0.02] * 150) == kept([-0.3] * 10) == 1
     assert kept([0.7, -0.7] * 20) == 1
