@@ -29,6 +29,7 @@ from epimpc.model.drift import DriftingSystem
 from epimpc.model.faults import check_initial
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline, scheduled
+from epimpc.model.unused_values import unused_values
 from epimpc.observation.series import Observable
 from epimpc.report import advice as report
 from epimpc.report.advice_wording import doubt_of_today, doubts_of_grounds
@@ -177,7 +178,7 @@ def _as_lived(controller: Controller, today: int) -> Timeline:
 def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     scenario, controller, breach = advice.scenario, advisor.controller, advice.prospect.breach
     yield from (*scenario.source.warnings, *doubtful_formulas(scenario))
-    yield from advice.now.system.measures.warnings
+    yield from (*advice.now.system.measures.warnings, *unused_values(advice.now.system))
     yield from (*_unused_schedule(scenario), *advice.now.warnings)
     # A `set` is how a control's past is recorded, so it is meant to end.
     meant = [ended_sets(controller).get(name) for name in scenario.controls]

@@ -61,9 +61,8 @@ def _cases(system: System) -> dict[str, Key]:
     scenario, found = system.scenario, dict[str, Key]()
     for slot in system.slots:
         if slot.distribution and slot.key[0] == "parameters":
-            found[str(slot.key[1])] = ("model",) * (
-                slot.key[1] not in scenario.parameters
-            ) + slot.key[:2]
+            name = str(slot.key[1])
+            found[name] = slot.key[:2] if name in scenario.parameters else ("model", *slot.key[:2])
     for name in scenario.plant.parameters if scenario.plant else ():
         found[name] = ("plant", "parameters", name)
     robust = scenario.policy.robust if scenario.policy else None

@@ -62,6 +62,14 @@ def test_the_limit_that_is_at_risk_leads_whichever_is_written_first(limits):
     assert not advice(changes=["policy.limits=[C <= 500, H <= 9000]"]).tighter
 
 
+def test_it_says_if_the_levels_hide_a_doubt():
+    changes = ["parameters.contact={lognormal: [1, 0.2]}", "levels.open.contact=1"]
+    assert (
+        "parameters.contact: not used, since every level sets it"
+        in advice(changes=changes).warnings
+    )
+
+
 def test_a_budget_is_not_broken_by_chance():
     found = advice(changes=["policy.minimize=new_D", "policy.limits=total_cost <= 200"])
     assert found.grounds.counts_on_replanning
