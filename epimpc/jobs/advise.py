@@ -32,7 +32,7 @@ from epimpc.model.timeline import Timeline, scheduled
 from epimpc.model.unused_values import unused_values
 from epimpc.observation.series import Observable
 from epimpc.report import advice as report
-from epimpc.report.advice_wording import doubt_of_today, doubts_of_grounds
+from epimpc.report.advice_doubts import doubt_of_today, doubts_of_grounds
 from epimpc.report.files import inputs_of
 from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
 from epimpc.results.advice import Advice
@@ -181,7 +181,7 @@ def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     yield from (*advice.now.system.measures.warnings, *unused_values(advice.now.system))
     yield from (*_unused_schedule(scenario), *advice.now.warnings)
     # A `set` is how a control's past is recorded, so it is meant to end.
-    meant = [ended_sets(controller).get(name) for name in scenario.controls]
+    meant = list(map(ended_sets(controller).get, scenario.controls))
     yield from (warning for warning in doubtful_policy(controller) if warning not in meant)
     peak = {advice.watched[0].column: float(advice.prospect.peak[1])}
     yield from untried_forecasts(advice.now.system, peak)

@@ -6,8 +6,6 @@ from itertools import groupby, pairwise
 from math import isfinite
 from typing import Any
 
-import numpy as np
-
 from epimpc.arrays import Floats
 from epimpc.control.hinges import Hinge
 from epimpc.learning.extent import most_seen
@@ -19,14 +17,10 @@ from epimpc.scenario.measure_spec import in_words
 from epimpc.wording import chance, count, long_date, number
 
 _MOST_CONTROLS, _MOST_STRETCHES, _MOST_NEXT = 4, 5, 4
-_GRAVE, _GRAVE_OF_IMMUNITY, _MANY_IMMUNE = 4, 2, 0.25
-"""So that warnings stay rare: multiples of the risk allowed, and a share of all people."""
 _NO_MARGIN = 1.015
 """A factor on transmission that is within the precision of its search."""
 _LEAST_SHARE = 0.01
 """Less would be written as 0 %."""
-_NEAR = 0.2
-"""As a share of a capacity."""
 _STATUS = {
     "optimal": "proved best of all allowed plans, on the draws planned on",
     "local": "a gradient solver converged, so no small change is better",
@@ -94,7 +88,7 @@ def methods(advice: Advice) -> list[tuple[str, str]]:
     if advice.now.system.drifts and isfinite(advice.today("R_eff")[1]):
         lines.append(("Transmission", f"R_eff {_range(advice.today('R_eff'))}"))
     if advice.grounds.immune:
-        low, middle, high = map(_percent, advice.grounds.immune)
+        low, middle, high = map(whole_percent, advice.grounds.immune)
         lines.append(("Immune", f"{middle} of people ({low} to {high}), by the model"))
     last = long_date(advice.scenario.date_of(advice.now.last_report))
     lines.append(("Data", f"as of {long_date(advice.as_of)}; the last report is of {last}"))
@@ -117,45 +111,6 @@ def _is_short(advice: Advice) -> bool:
     is_told = given is not None and (given.drift, given.fading) != (None, None)
     first = min(int(each.days[0]) for each in now.observed)
     return now.system.drifts and not is_told and now.last_report - first < _SHORT_DAYS
-
-
-def doubts_of_grounds(advice: Advice) -> Iterator[str]:
-    """Where the decision turns on what the reports cannot tell."""
-    grounds, most = advice.grounds, advice.risk_limit or 0
-    hinge = grounds.immunity
-    if hinge and hinge.believed > _MANY_IMMUNE and (hinge.risk or 0) > _GRAVE_OF_IMMUNITY * most:
-        yield (
-            f"The decision depends on {_percent(hinge.believed)} of people being immune, which "
-            "reports of cases cannot settle: a fall may have had another cause. If half as many "
-            f"are, the risk is {chance(hinge.risk or 0)}. Check it against a survey of antibodies."
-        )
-    for hinge in grounds.values:
-        if (hinge.risk or 0) > _GRAVE * most:
-            yield (
-                f"The decision depends on {_value(advice, hinge)}, which the data have not "
-                f"settled. If it is {_beyond(hinge)}, the risk is {chance(hinge.risk or 0)}."
-            )
-
-
-def doubt_of_today(advice: Advice) -> str | None:
-    """If the newest report of what is watched is near its limit, and worse than the estimate."""
-    watched, row = advice.watched[0], advice.watched_series
-    if row is None or watched.capacity is None or (advice.prospect.over or 0) > 0.5:
-        return None
-    series, sign = advice.now.observed[row], -1 if watched.is_floor else 1
-    day, value = int(series.model_days[-1]), float(series.values[-1])
-    limit, members = advice.today(watched.capacity)[1], advice.expected[day, row]
-    gap, is_surprise = sign * (limit - value), np.mean(sign * members >= sign * value) < 0.05
-    is_doubted = gap < 0 < sign * (limit - np.median(members))
-    is_doubted |= is_surprise and gap < _NEAR * abs(limit)
-    if day < advice.now.today - 7 or not is_doubted:
-        return None
-    estimate = number(float(np.median(members)))
-    return (
-        f"The newest report of {series.name} is {number(value)}, against a limit of "
-        f"{number(limit)}. The model takes a part of that for noise, and puts it at {estimate}. "
-        "If the report is right, the risk is higher than stated."
-    )
 
 
 def _announcements(advice: Advice) -> Iterator[tuple[str, str]]:
@@ -252,20 +207,20 @@ def _hinges(advice: Advice) -> Iterator[str]:
         yield f"if transmission is at all above the estimate, {instead}"
         return
     if factor and grounds.cut and factor * (1 - grounds.cut) < 1 - _LEAST_SHARE:
-        least, believed = _percent(1 - factor * (1 - grounds.cut)), _percent(grounds.cut)
+        least, believed = whole_percent(1 - factor * (1 - grounds.cut)), whole_percent(grounds.cut)
         doubt = f"{move} cuts transmission by less than {least} (it is put at {believed})"
         yield f"if {doubt}, {instead}"
     elif factor:
-        more = f"over {_percent(factor - 1)} above the estimate"
+        more = f"over {whole_percent(factor - 1)} above the estimate"
         yield f"if transmission up to {_next_date(advice)} is {more}, {instead}"
     hinge = grounds.immunity
     if hinge and _LEAST_SHARE <= hinge.threshold <= hinge.believed - _LEAST_SHARE:
-        share = f"{_percent(hinge.threshold)} are immune (it is put at {_percent(hinge.believed)})"
-        yield f"if fewer than {share}, {instead}"
+        least, believed = map(whole_percent, (hinge.threshold, hinge.believed))
+        yield f"if fewer than {least} are immune (it is put at {believed}), {instead}"
     for hinge in grounds.values:
         own = f"choose {hinge.instead}" if hinge.instead else instead
         own += ", though it may not be enough" * bool(hinge.instead and not hinge.is_enough)
-        yield f"if {_value(advice, hinge)} is {_beyond(hinge)}, {own}"
+        yield f"if {hinge_in_words(advice, hinge)} is {beyond(hinge)}, {own}"
 
 
 def _next_reading(advice: Advice) -> Iterator[str]:
@@ -280,7 +235,7 @@ def _next_reading(advice: Advice) -> Iterator[str]:
         yield f"if on {_next_date(advice)} {reading}, expect to need {needed}"
 
 
-def _value(advice: Advice, hinge: Hinge) -> str:
+def hinge_in_words(advice: Advice, hinge: Hinge) -> str:
     """Its name, with the model's words for that."""
     key = next(slot.key for slot in advice.now.system.slots if slot.name == hinge.name)
     match key:
@@ -298,7 +253,7 @@ def _value(advice: Advice, hinge: Hinge) -> str:
     return f"{name}{f' ({label})' * bool(label)}{''.join(f' of {x}' for x in groups)}{when}"
 
 
-def _beyond(hinge: Hinge) -> str:
+def beyond(hinge: Hinge) -> str:
     side = "above" if hinge.threshold > hinge.believed else "below"
     return f"{side} {_rounded(hinge.threshold)} (it is put at {_rounded(hinge.believed)})"
 
@@ -307,7 +262,7 @@ def _rounded(value: float) -> str:
     return number(float(f"{value:.2g}"))
 
 
-def _percent(share: float) -> str:
+def whole_percent(share: float) -> str:
     return f"{share * 100:.0f} %"
 
 

@@ -1,0 +1,54 @@
+"""Warnings that advice may be less safe than it says."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epimpc.report.advice_wording import beyond, hinge_in_words, whole_percent
+from epimpc.results.advice import Advice
+from epimpc.wording import chance, number
+
+_GRAVE, _GRAVE_OF_IMMUNITY, _MANY_IMMUNE = 4, 2, 0.25
+"""So that warnings stay rare: multiples of the risk allowed, and a share of all people."""
+_NEAR = 0.2
+"""As a share of a capacity."""
+
+
+def doubts_of_grounds(advice: Advice) -> Iterator[str]:
+    """Where the decision turns on what the reports cannot tell."""
+    grounds, most = advice.grounds, advice.risk_limit or 0
+    hinge = grounds.immunity
+    if hinge and hinge.believed > _MANY_IMMUNE and (hinge.risk or 0) > _GRAVE_OF_IMMUNITY * most:
+        yield (
+            f"The decision depends on {whole_percent(hinge.believed)} of people being immune, "
+            "which reports of cases cannot settle: a fall may have had another cause. If half as "
+            f"many are, the risk is {chance(hinge.risk or 0)}. Check it against a survey of "
+            "antibodies."
+        )
+    for hinge in grounds.values:
+        if (hinge.risk or 0) > _GRAVE * most:
+            yield (
+                f"The decision depends on {hinge_in_words(advice, hinge)}, which the data have not "
+                f"settled. If it is {beyond(hinge)}, the risk is {chance(hinge.risk or 0)}."
+            )
+
+
+def doubt_of_today(advice: Advice) -> str | None:
+    """If the newest report of what is watched is near its limit, and worse than the estimate."""
+    watched, row = advice.watched[0], advice.watched_series
+    if row is None or watched.capacity is None or (advice.prospect.over or 0) > 0.5:
+        return None
+    series, sign = advice.now.observed[row], -1 if watched.is_floor else 1
+    day, value = int(series.model_days[-1]), float(series.values[-1])
+    limit, members = advice.today(watched.capacity)[1], advice.expected[day, row]
+    gap, is_surprise = sign * (limit - value), np.mean(sign * members >= sign * value) < 0.05
+    is_doubted = gap < 0 < sign * (limit - np.median(members))
+    is_doubted |= is_surprise and gap < _NEAR * abs(limit)
+    if day < advice.now.today - 7 or not is_doubted:
+        return None
+    estimate = number(float(np.median(members)))
+    return (
+        f"The newest report of {series.name} is {number(value)}, against a limit of "
+        f"{number(limit)}. The model takes a part of that for noise, and puts it at {estimate}. "
+        "If the report is right, the risk is higher than stated."
+    )
