@@ -85,7 +85,7 @@ class Replanning:
     def _is_certain(self) -> bool:
         """Whether the plan alone settles if the limits are kept, as it does for a budget."""
         breaches = self._held[2][BREACH]
-        return bool((breaches == breaches[0]).all())
+        return bool(breaches.any() and (breaches == breaches[0]).all())
 
     def stakes(self, cost: float) -> float:
         """How much more a middling move costs than the cheapest, if each is held.

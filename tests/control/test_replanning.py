@@ -59,6 +59,12 @@ def test_later_decisions_can_choose_every_level_of_a_short_ladder():
     assert rungs_between(problem, np.zeros(1), np.full(1, 6.0)).ravel().tolist() == [*range(7)]
 
 
+def test_a_quiet_horizon_does_not_make_a_long_season_certain():
+    advisor = advised(-0.05, scenario={"days": 1000}, risk_covers="season")
+    replanning, plan = advisor.replanning, advisor.best.plan
+    assert replanning.risk(plan) > replanning.lost(plan)
+
+
 def test_it_waits_where_one_plan_for_all_draws_would_act():
     assert advised(0.03).moves[0].level == 0
     assert advised(0.03, loop="open", scenario={"days": 40}).best.cost > advised(0.03).best.cost
