@@ -166,7 +166,7 @@ class Problem:
         chosen = moves.transpose(1, 2, 0)
         if span.stop - span.start > moves.shape[1]:
             chosen = chosen[self._move_of[span] - first]
-        inputs = np.repeat(self._inputs[span], len(moves), axis=2)
+        inputs = self._inputs[span].repeat(len(moves), axis=2)
         ladders = self.layout.ladders
         if rows := self.horizon.level_rows:
             # They are neighbours, and a slice is written to faster than a list.
@@ -186,7 +186,7 @@ class Problem:
         """
         count, members = len(moves), self.ensemble.members
         segments, p = self.segments(first, moves), self.ensemble.p
-        if members > 1:
+        if members > 1 and count > 1:
             inputs = np.tile(segments.inputs, members)
             segments = Segments(inputs, segments.lengths, segments.first_day)
             states = np.broadcast_to(states, (len(states), members, count))
@@ -234,6 +234,8 @@ class Problem:
 
     def least_remaining(self, move: int, nodes: Ints) -> Floats:
         """Before a move and from each row of nodes: a proved floor of the cost to come."""
+        if move == self.moves:
+            return np.zeros(len(nodes))
         first, *others = (rest[move][nodes[:, i]] for i, rest in enumerate(self._floors))
         return reduce(np.maximum, others, first)
 

@@ -6,13 +6,15 @@ with the highest forecast move up, until few enough of the rest are lost.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
 from epimpc.control.controller import Controller
+from epimpc.control.layout import Layout
 from epimpc.control.limits import ROUNDING
 from epimpc.control.problem import Problem
 from epimpc.engine.batch import Rollouts, Segments, Trace
@@ -67,13 +69,12 @@ class Sight:
             values = np.diff(values, axis=0, prepend=values[:1]) if row in self._rises else values
             values = series.delayed(values) if series else values
             back = np.arange(1 if self.is_single[row] else _WEEK)
-            for week in range(2):
-                days = values[(last - _WEEK * week - back).clip(0)]
-                found[week, row] = mean = np.nan_to_num(days.mean(axis=0))
-                if series:
-                    span = min(series.period, series.every) if self.is_summed[row] else 1
-                    variance = series.noise.variance(mean * span) * series.every / _WEEK
-                    found[week, row] += np.sqrt(variance) / span * random.normal(size=len(mean))
+            days = values[np.maximum([last - back, last - _WEEK - back], 0)]
+            found[:, row] = mean = np.nan_to_num(days.mean(axis=1))
+            if series:
+                span = min(series.period, series.every) if self.is_summed[row] else 1
+                variance = series.noise.variance(mean * span) * series.every / _WEEK
+                found[:, row] += np.sqrt(variance) / span * random.normal(size=mean.shape)
         return found
 
 
@@ -117,15 +118,19 @@ class Reaction:
         return np.quantile(self.plans, 0.5, axis=0, method="nearest")
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Lived:
-    """The first moves of each member, and where they have led."""
+    """The first moves of each member, and where they have led by the next."""
 
     moves: Floats
     x: Floats
     daily: tuple[Floats, ...]
     """What `Sight` gives for the days of each move."""
     signal: Signal | None = None
+    peaks: dict[bytes, Floats] = field(default_factory=dict)
+    """By next move, the worst excess to come for each member, or NaN until it is asked for."""
+    seen: tuple[Floats, Floats] | None = None
+    """The reports at the next decision, and their `_basis`."""
 
 
 class Reactions:
@@ -162,12 +167,12 @@ class Reactions:
     def _after(self, past: _Lived, planned: Floats) -> _Lived:
         problem, move = self._problem, past.moves.shape[1]
         rows, signal = self._chosen(past, planned)
-        moves = self._plans(past.moves, rows)[:, : move + 1]
-        run = self._sight.run(
-            past.x, self._p, problem.segments(move, moves[:, move:]), problem.steps
-        )
-        daily = (*past.daily, run.reports[1:])
-        return _Lived(moves, run.end, daily, signal if move == 1 else past.signal)
+        moves, x, daily = self._plans(past.moves, rows)[:, : move + 1], past.x, past.daily
+        if move + 1 < problem.moves:
+            segments = problem.segments(move, moves[:, move:])
+            run = self._sight.run(x, self._p, segments, problem.steps)
+            x, daily = run.end, (*daily, run.reports[1:])
+        return _Lived(moves, x, daily, signal or past.signal)
 
     def _chosen(self, past: _Lived, planned: Floats) -> tuple[Floats, Signal | None]:
         """Each member's next move: that of the plan, or one between it and the fallback."""
@@ -179,39 +184,53 @@ class Reactions:
         if (is_saved := worst > ROUNDING).sum() <= self._may_lose[move]:
             return planned, None
         is_saved[worst > ROUNDING] = self._peak(past, waiting[is_saved], fallback) <= ROUNDING
-        daily = np.concatenate(past.daily)
-        reports = self._sight.reports(daily[: max(len(daily) - self._lead, 1)])
-        waiting = np.argsort(_forecast(reports, past.moves[:, -2:].reshape(members, -1), worst))
-        rows, beyond = np.tile(fallback, (members, 1)), waiting[:0]
+        reports, basis = self._seen(past)
+        waiting = np.argsort(basis @ (np.log(1.05 + worst) @ basis))
+        rows, beyond = fallback[None].repeat(members, axis=0), waiting[:0]
         for rung, row in enumerate(rungs):
             # A stricter move can lose only those that a lighter one does.
             is_lost = is_saved[waiting]
             if rung and is_lost.any():
                 is_lost[is_saved[waiting]] = self._peak(past, waiting[is_lost], row) > ROUNDING
-            kept = int((np.cumsum(is_lost) <= self._may_lose[move] / len(rungs)).sum())
+            kept = np.count_nonzero(is_lost.cumsum() <= self._may_lose[move] / len(rungs))
             rows[waiting[:kept]], waiting = row, waiting[kept:]
             if len(waiting) < members / 2 <= len(waiting) + kept:
                 beyond = waiting
         beyond = waiting if len(waiting) > members / 2 else beyond
         return rows, _signal(self._sight, reports[0], beyond) if move == 1 else None
 
+    def _seen(self, past: _Lived) -> tuple[Floats, Floats]:
+        if not past.seen:
+            daily = np.concatenate(past.daily)
+            reports = self._sight.reports(daily[: max(len(daily) - self._lead, 1)])
+            past.seen = reports, _basis(reports, past.moves[:, -2:].reshape(len(past.moves), -1))
+        return past.seen
+
     def _peak(self, past: _Lived, who: Ints, row: Floats) -> Floats:
         """The worst excess to come for those members, with the fallback after that move."""
         problem, move = self._problem, past.moves.shape[1]
-        segments = problem.segments(move, self._plans(past.moves[who], row)[:, move:])
-        run = self._sight.run(past.x[:, who], self._p[:, who], segments, problem.steps)
-        return np.fmin(run.reports[1:, 0].max(axis=0), _LOST)
+        known = past.peaks.setdefault(row.tobytes(), np.full(len(past.moves), np.nan))
+        if len(new := who[np.isnan(known[who])]):
+            segments = problem.segments(move, self._plans(past.moves[new], row)[:, move:])
+            run = self._sight.run(past.x[:, new], self._p[:, new], segments, problem.steps)
+            known[new] = np.fmin(run.reports[1:, 0].max(axis=0), _LOST)
+        return known[who]
 
     def _plans(self, made: Floats, rows: Floats) -> Floats:
         """Those moves, then one more, and then the fallback, as far as the rules allow."""
-        plans = np.tile(self._fallback, (len(made), self._problem.moves, 1))
-        plans[:, : made.shape[1]], plans[:, made.shape[1]] = made, rows
+        plans, move = np.empty((len(made), self._problem.moves, made.shape[2])), made.shape[1]
+        plans[:, :move], plans[:, move], plans[:, move + 1 :] = made, rows, self._fallback
         return self._problem.allowed.repaired(plans)
 
 
 def rungs_between(problem: Problem, row: Floats, last: Floats) -> Floats:
-    """Moves in even steps from one to another, both included."""
-    layout = problem.layout
+    """Moves in even steps from one to another, both included. They must not be changed."""
+    return _rungs(problem.layout, tuple(row.tolist()), tuple(last.tolist()))
+
+
+@lru_cache(maxsize=256)
+def _rungs(layout: Layout, *ends: tuple[float, ...]) -> Floats:
+    row, last = np.array(ends)
     steps = abs(layout.levels(last) - layout.levels(row)).max()
     steps = max(steps, np.ceil(_MOST_RUNGS * abs(layout.shares(last - row)).max(initial=0)))
     is_short = layout.combinations <= COARSE and not layout.controls
@@ -219,12 +238,13 @@ def rungs_between(problem: Problem, row: Floats, last: Floats) -> Floats:
     return layout.rows(rungs[:, : layout.ladders].round().astype(int), layout.shares(rungs))
 
 
-def _forecast(reports: Floats, earlier: Floats, worst: Floats) -> Floats:
-    """The log of each member's peak, as far as its reports and its earlier moves tell it."""
+def _basis(reports: Floats, earlier: Floats) -> Floats:
+    """Orthonormal columns for a regression on the members' reports and their earlier moves."""
     small = 0.05 * abs(reports).mean(axis=(0, 2), keepdims=True) + 1e-300
-    logs = np.arcsinh(reports / small).reshape(-1, len(worst)).T
-    known = np.column_stack([np.ones(len(worst)), logs, earlier])
-    return known @ np.linalg.lstsq(known, np.log(1.05 + worst))[0]
+    logs = np.arcsinh(reports / small).reshape(-1, len(earlier)).T
+    known = np.column_stack([np.ones(len(earlier)), logs, earlier])
+    columns, sizes, _ = np.linalg.svd(known, full_matrices=False)
+    return columns[:, sizes > 1e-10 * sizes[0]]
 
 
 def _signal(sight: Sight, readings: Floats, moved: Ints) -> Signal | None:

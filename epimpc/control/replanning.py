@@ -111,7 +111,7 @@ class Replanning:
         excess, breach = daily[:, 0].mean(axis=0), np.log1p(end[BREACH].clip(0, 1e9)).mean(axis=0)
         return moves[np.lexsort((end[COST].mean(axis=0), excess, breach))[0]]
 
-    @property
+    @cached_property
     def lightest(self) -> Floats:
         """The other end from the fallback, which under a budget may be a level in the middle."""
         layout, fallback = self.problem.layout, self.fallback
@@ -123,7 +123,7 @@ class Replanning:
         """The share of draws that are lost already."""
         return self.lost(self.fallback[None])
 
-    @property
+    @cached_property
     def allowance(self) -> float:
         """The share that each decision may lose."""
         shares = 1 + self._use(self.covered) * self.budget.later
@@ -264,8 +264,9 @@ class Replanning:
 
     def then(self, first: Floats, later: Floats) -> Floats:
         """The plan of one move and then another, as far as the rules let it be."""
-        plan = np.vstack([first, np.tile(later, (self.problem.moves - 1, 1))])
-        return self.problem.allowed.repaired(plan[None])[0]
+        plans = np.empty((1, self.problem.moves, len(first)))
+        plans[0, 0], plans[0, 1:] = first, later
+        return self.problem.allowed.repaired(plans)[0]
 
     def _share(self, problem: Problem, plan: Floats) -> float:
         """Of the members, those in which the plan breaks a limit."""
