@@ -160,10 +160,12 @@ def _periods(
         message = f'the levels set {head[1]}, so it cannot also change "every" {every} days'
         raise Invalid(message, "Let the levels set a multiplier of it.")
     taken = {day: when for day, when, _ in scenario.entries()}
+    is_measure = head[1] in scenario.controls or not (scenario.all_levels or scenario.controls)
     for period in range(1, (days[1] - days[0] + 1) // every):
         day = days[0] + period * every
         key = ("schedule", taken.get(day, str(scenario.date_of(day))), "set", head[1], *groups)
-        yield replace(unknown, name=f"{unknown.name} from {scenario.date_of(day)}", key=key)
+        effect = scenario.date_of(day + scenario.latency * is_measure)
+        yield replace(unknown, name=f"{unknown.name} from {effect}", key=key)
 
 
 def _in_order(unknown: Unknown, found: Mapping[Key, Unknown], scenario: Scenario) -> Unknown:

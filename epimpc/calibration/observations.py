@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import casadi as ca
 import numpy as np
 
-from epimpc.arrays import Bools, Floats, Ints
+from epimpc.arrays import Floats
 from epimpc.calibration.mismatches import days_past_its_date, mismatches
 from epimpc.calibration.observables import observables_of
+from epimpc.calibration.spans import spans_of
 from epimpc.calibration.stage import Stage
-from epimpc.data.cleaning import usual_spans
 from epimpc.data.series import Series
 from epimpc.errors import quote, suggest
 from epimpc.model.algebra import Scope
@@ -22,11 +23,7 @@ from epimpc.observation.series import Observed, Revisions
 from epimpc.scenario.calibration_spec import Observation
 from epimpc.scenario.fields import Invalid
 
-# With more than this share of its dates after a gap, a table has no rhythm to have lost rows from.
-_IRREGULAR = 0.25
 _FIRST_DISPERSION = 10.0
-_STATED_DOUBT = 0.3
-"""Of the part of a value that is said to be still missing."""
 
 
 def readings(texts: Iterable[str]) -> list[tuple[str, ...]]:
@@ -70,9 +67,12 @@ def column(stage: Stage, data: Series, text: str) -> Floats:
 
 
 def observed_in(
-    stage: Stage, data: Series, days: tuple[int, int], system: System
+    stage: Stage, data: Series, days: tuple[int, int], system: System, shared: int | None = None
 ) -> tuple[list[Observed], list[str]]:
-    """The usable observations from the first to the last of `days`, and any warnings."""
+    """The usable observations from the first to the last of `days`, and any warnings.
+
+    One of several places is given the rhythm that they have `shared`, and may lack a series.
+    """
     scenario, found, warnings = stage.scenario, [], []
     dated = np.array([scenario.day_of(date) for date in data.dates], dtype=int)
     table = scenario.calibration.data if scenario.calibration else None
@@ -84,10 +84,14 @@ def observed_in(
         with system.scope.at(key):
             values = column(stage, data, name)
         counts_events = system.counts_events(observable.mean(system))
-        spans, assumed, assumption = _spans(spec, data, name, dated, counts_events)
+        spans, assumed, assumption = spans_of(spec, data, name, values, counts_events, shared)
         is_given = np.isfinite(values) & (days[0] <= dated) & (dated <= days[1])
         rhythm = int(np.median(np.diff(dated[is_given]))) if is_given.sum() > 1 else 1
-        past, doubts = days_past_its_date(spec, data, spans, bool(table and table.dated_by))
+        has_value = np.isfinite(values)
+        own = replace(data, dates=list(compress(data.dates, has_value)))
+        past, doubts = days_past_its_date(
+            spec, own, spans[has_value], bool(table and table.dated_by)
+        )
         doubts += mismatches(name, spec, data, rhythm, counts_events, scenario.model)
         if spec.scale and stage.spec.loss != "least_squares":
             doubts.append(f'the {stage.spec.loss} loss ignores "scale"; use "weight"')
@@ -108,7 +112,7 @@ def observed_in(
             message = f"the {stage.spec.loss} loss takes no negative values, so {negative.sum()} "
             warnings.append(f"{name}: {message}left out, the first on {first}")
             series = series.only(~negative)
-        if not len(series.days):
+        if not len(series.days) and not shared:
             window = " to ".join(str(scenario.date_of(day)) for day in days)
             raise scenario.error(
                 key, f"{quote(name)} has 0 data points from {window}", _extent(data, values)
@@ -117,12 +121,9 @@ def observed_in(
             warnings.append(f"{name}: {assumption}")
         noise = _first_noise(stage, spec, series.peak)
         if spec.complete:
-            shares = np.array(spec.complete[: len(series.days)])
-            unsure = _STATED_DOUBT * abs(1 - shares) / shares
-            is_newest = series.days[-1] == dated[np.isfinite(values)][-1]
-            revisions = Revisions(series.days[::-1][: len(shares)], shares, unsure)
-            series = replace(series, revisions=revisions) if is_newest else series
-        found.append(series.described(noise=noise, period=int(series.spans.max())))
+            newest = dated[has_value][::-1]
+            series = replace(series, revisions=Revisions.stated(newest, spec.complete))
+        found.append(series.described(noise=noise, period=int(series.spans.max(initial=1))))
     return found, warnings
 
 
@@ -134,39 +135,6 @@ def _first_noise(stage: Stage, spec: Observation, peak: float) -> Noise:
         "poisson": Noise(),
         "negative_binomial": Noise(spec.dispersion or _FIRST_DISPERSION),
     }[stage.spec.loss]
-
-
-def _spans(
-    spec: Observation, data: Series, name: str, days: Ints, counts_events: bool
-) -> tuple[Ints, Bools, str]:
-    """The days that each value sums; where that had to be assumed, and what was assumed."""
-    gaps = np.diff(days, prepend=days[:1] - (days[1] - days[0] if len(days) > 1 else 1))
-    certain = np.zeros(len(days), dtype=bool)
-    if spec.period:
-        return gaps if spec.period == "since_last" else np.full(len(days), spec.period), certain, ""
-    names = [name] if name in data.columns else parse(name).names()
-    known = next((data.spans[each] for each in names if each in data.spans), None)
-    if not counts_events:
-        message = (
-            "its values seem to count several days each, but meet the formula on one day; "
-            'observe a new_X, or set "period". If it is a running total, list it under "cumulative"'
-        )
-        return np.ones_like(gaps), certain if known is None else known > 1, message
-    ordinals = np.array([date.toordinal() for date in data.dates], dtype=np.int64)
-    spans = usual_spans(ordinals) if known is None else known
-    gaps[:1] = spans[:1]
-    after_gap = spans < gaps
-    if after_gap.sum() > _IRREGULAR * len(days):
-        message = (
-            "the dates are irregular, so each value is taken to count all the days since the last; "
-            '"period: 1" takes each as one day'
-        )
-        return np.maximum(spans, gaps), after_gap, message
-    message = (
-        "some dates are absent, and are taken as missing; "
-        '"period: since_last" takes them to be in the next count'
-    )
-    return spans, after_gap, message
 
 
 def _no_column(name: str, data: Series) -> Invalid:
@@ -189,7 +157,7 @@ def inferences(stage: Stage, data: Series, observed: Sequence[Observed]) -> Iter
     if data.totals and not (table and table.cumulative is not None):
         totals = ", ".join(sorted(data.totals))
         yield f'the running totals are: {totals} ("calibration.data.cumulative" names them)'
-    for each in observed:
+    for each in (each for each in observed if len(each.days)):
         spec, days = stage.spec.observe[each.name], int(np.median(each.spans))
         if days > 1 and not (spec.period and "delay" in spec.model_fields_set):
             end = {0: "ending on", 1 - days: "starting on"}.get(each.observable.delay, "before")

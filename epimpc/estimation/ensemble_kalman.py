@@ -75,7 +75,8 @@ class EnsembleKalman(Filter):
 
     def copy(self, times: int = 1) -> Self:
         other = super().copy(times)
-        other._parts, other._scores = np.tile(self._parts, times), np.tile(self._scores, times)
+        for name in ("_parts", "_scores", "_first"):
+            setattr(other, name, np.tile(getattr(self, name), times))
         for name in ("_reported", "_quiet", "_side", "_is_new", "unrest", "_wave"):
             setattr(other, name, copy.deepcopy(getattr(self, name)))
         other._seasons = self._seasons.frozen()
@@ -99,6 +100,7 @@ class EnsembleKalman(Filter):
         self._parts[1] = self.transmission.fast * self._changes()[1]
         total = self._parts.sum(axis=0)
         self._past = self._roll(measures.inputs[:, :1], total, total)
+        self._first = self.x[system.counts]
 
     def _follow(self, measures: Timeline, reports: Sequence[Report]) -> None:
         rows = {each.series.name: row for row, each in enumerate(self.models)}
@@ -161,6 +163,9 @@ class EnsembleKalman(Filter):
 
     def _step(self, measures: Timeline, days: int) -> None:
         self._random = np.random.default_rng([*self._seed, self.day])
+        if self._may_warm_up and (is_new := np.isinf(self._reported)).any() and not is_new.all():
+            # A place that joins late must not have had an epidemic of its own making by then.
+            self.x[np.ix_(self._system.counts, is_new)] = self._first[:, is_new]
         turnover, log_r = self._measured(measures)
         self._jitter(turnover, days)
         self._scores = self._priors.drifted(self._scores, days, self._normal(len(self._scores)))

@@ -22,8 +22,6 @@ _MEMORY_DAYS = 120
 _STRAY, _STRAY_DISPERSION = 0.01, 0.7
 _GRID = np.linspace(-6, 6, 25)
 _SMALL_COUNT = 0.1
-_RHYTHM = 10
-"""So many of the newest reports tell how often they come."""
 _CORRECTIONS = 0.15
 """Whole numbers with at most this share below zero are counts, which those correct."""
 _COMMON_NOISE = 0.04
@@ -200,6 +198,5 @@ def as_filtered(places: Sequence[Observed], dispersion: float | None) -> Observa
         floor = max(floor, float(rough))
         noise = Noise(dispersion, max(floor / 3, float(rough)), counts=False)
     period = max(each.observable.period for each in places)
-    gaps = np.concatenate([np.diff(each.days[-_RHYTHM:]) for each in places])
-    timing = replace(first, period=period, every=int(np.median(gaps)) if len(gaps) else period)
+    timing = replace(first, period=period, every=int(np.median([each.rhythm for each in places])))
     return replace(timing, noise=noise, floor=floor, noise_is_known=bool(dispersion))

@@ -8,9 +8,8 @@ from itertools import islice
 import numpy as np
 
 from epimpc.arrays import Floats
+from epimpc.observation.reports import UNSETTLED_DAYS
 
-UNSETTLED_DAYS = 21
-"""Older values are taken as final."""
 RELEASES, _PSEUDO_COUNT, _OWN_WORTH = 20, 5.0, 5.0
 
 _FIRST_DOUBT = 0.2

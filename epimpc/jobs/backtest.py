@@ -4,9 +4,10 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from functools import partial
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from operator import ge
 from pathlib import Path
+from statistics import median_low
 
 from epimpc import size_limits
 from epimpc.calibration.stage import stages_of
@@ -101,7 +102,8 @@ def _origins(
     days: list[date] = []
     if table.releases:
         # A holiday moves a weekly release by some days.
-        early = 6 if table.rhythm >= 7 else 0
+        gaps = [(later - each).days for each, later in pairwise(table.releases)]
+        early = min(median_low(gaps or [1]), 7) - 1 if table.rhythm >= 7 else 0
         for release in table.releases:
             is_due = not days or (release - days[-1]).days >= every - early
             days += [release] if first <= release <= last and is_due else []

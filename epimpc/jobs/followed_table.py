@@ -97,7 +97,7 @@ class FollowedTable:
         """Warnings of running totals whose newest value is passed over."""
         date_of = self.table.scenario.date_of
         for place, series in zip(self.table.locations, self.table.known_on(today), strict=True):
-            for each in (each for each in series if each.name in self._totals):
+            for each in (e for e in series if e.name in self._totals and len(e.days)):
                 if each.values[each.days == (since := counted(each)[0])] != each.values[-1]:
                     yield (
                         f"{each.name}{in_place(place.code)}: the value of "
@@ -109,11 +109,14 @@ class FollowedTable:
 def targets_of_forecast(
     table: Surveillance, today: int, ahead: Sequence[int], from_today: bool = False
 ) -> list[Target]:
-    """The reports so many days after the last of each series, unless that is long past."""
-    return [
-        Target(location, row, (today if from_today else int(each.days[-1])) + days, each.next_span)
-        for location, place in enumerate(table.known_on(today))
-        for row, each in enumerate(place)
-        for days in ahead
-        if today - each.days[-1] <= STALE_DAYS + table.rhythm
-    ]
+    """The reports so many days after the last of each series, unless that is long past.
+
+    Those of a daily series may be counted `from_today` instead.
+    """
+    found: list[Target] = []
+    for location, place in enumerate(table.known_on(today)):
+        for row, each in enumerate(place):
+            if len(each.days) and today - each.days[-1] <= STALE_DAYS + table.rhythm:
+                first = today if from_today and each.rhythm == 1 else int(each.days[-1])
+                found += [Target(location, row, first + days, each.next_span) for days in ahead]
+    return found

@@ -1,6 +1,6 @@
 """What is coming: the next reports at each location, from the data up to a date."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import compress, groupby
@@ -158,6 +158,7 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
     warnings += doubts_of(now, tracking.followed.known_on(today), codes, bool(calibration))
     if silent := [c for c in codes if c not in {each.location.code for each in series}]:
         warnings.append(f"No forecast for {listing(silent)}, with too few recent reports.")
+    warnings += _left_out(table, series, silent, ahead)
     # Reports that are delayed need fewer days than the horizon has, and those dated early more.
     on.advance(measures, horizon := max(each.day for each in targets))
     warnings += doubtful_formulas(then, "forecast", horizon)
@@ -178,6 +179,24 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
         data_hashes=then.source.hashes | table.data.hashes,
         warnings=list(dict.fromkeys(warnings)),
     )
+
+
+def _left_out(
+    table: Surveillance, made: list[SeriesForecast], silent: list[str], ahead: list[int]
+) -> Iterator[str]:
+    """Warnings of series with no forecast where others have one, and of dates with no report."""
+    for name in table.truth[0]:
+        own = [each for each in made if each.observed.name == name]
+        done = {*silent, *(each.location.code for each in own)}
+        if lacking := [each.code for each in table.locations if each.code not in done]:
+            where = f" in {listing(lacking)}" * any(lacking)
+            yield f"No forecast of {name}{where}, with too few recent reports."
+        span = max((each.observed.next_span for each in own), default=1)
+        if span > 7 and any(days < span - 3 for days in ahead):
+            yield (
+                f"{name}: each forecast is of the {span} days up to its date, so the first ones "
+                f'count days that are already reported. For the next report, give "--ahead {span}".'
+            )
 
 
 def _risks(

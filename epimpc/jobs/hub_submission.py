@@ -22,6 +22,7 @@ from epimpc.wording import count, listing
 _MODEL_ID = re.compile(r"[A-Za-z0-9_+]{1,60}-[A-Za-z0-9_+]{1,60}")
 _NO_COUNT = re.compile(r"\bper\b|rate|prop|percent|share|%|/", re.I)
 _OF_EVENTS = re.compile(r"\binc(idence|ident)?\b|\bnew\b|admission", re.I)
+_OF_TOTALS = re.compile(r"(?<![a-z])cum(ulative)?(?![a-z])", re.I)
 
 
 @dataclass(frozen=True)
@@ -233,6 +234,9 @@ class Plan:
         self, source: Reported, target: Target, unit: int, ends: Iterable[date]
     ) -> None:
         """A day's count, or another week's, would look right and be wrong."""
+        if source.counts_events and _OF_TOTALS.search(f"{target.name} {target.target_name}"):
+            message = f"{quote(target.name)} is a running total, and {source.series} is not"
+            raise self.hub.error(message, "Forecast a column of totals, observed as a total_X.")
         of_events = _OF_EVENTS.search(f"{target.name} {target.target_name}")
         if source.span != unit and (source.counts_events or source.span > 1 or of_events):
             message = (

@@ -1,6 +1,6 @@
 """A scenario's table as it was known on each day, by location."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -13,10 +13,11 @@ from epimpc.calibration.observations import inferences, observed_in
 from epimpc.calibration.stage import stages_of
 from epimpc.data.locations import Location, locations_of
 from epimpc.errors import InputError, Place
-from epimpc.estimation.revisions import RELEASES, UNSETTLED_DAYS, Release, learned_revisions
+from epimpc.estimation.revisions import RELEASES, Release, learned_revisions
 from epimpc.jobs.as_of import observed_values, require_calibration, tables_until
 from epimpc.model.population import population_of
 from epimpc.model.system import System
+from epimpc.observation.reports import UNSETTLED_DAYS
 from epimpc.observation.series import Observed, Revisions
 from epimpc.scenario.fields import date_option
 from epimpc.scenario.spec import Scenario
@@ -57,8 +58,9 @@ class Surveillance:
         self.scenario = _dated(scenario.replaced(population=population_of(scenario)), dates)
         self._stage = stages_of(self.scenario)[-1]
         self.system = System(with_shares(self._stage, self._stage.as_it_was())[0])
-        self._too_many = list(self._over_population()) if scenario.model.compartments else []
-        self.warnings += self._too_many
+        self._lasting = list(self._over_population()) if scenario.model.compartments else []
+        self._lasting += self._misleading_keys(last)
+        self.warnings += self._lasting
         self._values: dict[date, list[dict[str, Release]]] = {}
         self._known: tuple[int, Known] | None = None
         self.doubts: list[str] = []
@@ -75,7 +77,27 @@ class Surveillance:
         """The day by which all of it is known: a week that is dated by its start, when it ends."""
         last = max([self.last, *self.releases])
         known = self._observed(self.scenario.day_of(last), None)
-        return max(last, *(self.scenario.date_of(e.known[-1]) for place in known for e in place))
+        days = (day for place in known for each in place for day in each.known[-1:])
+        return max(last, *map(self.scenario.date_of, days))
+
+    def final(self, location: int, series: str, day: date) -> float | None:
+        """The value of that date, unless it has none or is said to be still incomplete."""
+        values, spec = self.truth[location][series], self._stage.spec.observe[series]
+        shares = dict(zip(reversed(values), spec.complete, strict=False))
+        return values.get(day) if shares.get(day, 1) == 1 else None
+
+    def _misleading_keys(self, last: date | None) -> Iterator[str]:
+        for name, spec in self._stage.spec.observe.items():
+            if spec.weight != 1 and not self._stage.has_fit:
+                yield (
+                    f'{name}: "weight" bears only on a fit, and nothing is fitted. To trust the '
+                    'series less, give it a low "dispersion"'
+                )
+            if spec.complete and last and not self.releases:
+                yield (
+                    f'{name}: "complete" takes the newest values up to {last} to be as they were '
+                    "first reported. If the table has later ones in their place, leave it out"
+                )
 
     def _over_population(self) -> Iterator[str]:
         """As when a population is given in thousands."""
@@ -96,25 +118,34 @@ class Surveillance:
 
     def _observed(self, day: int, as_of: date | None) -> list[list[Observed]]:
         stage, found, errors = replace(self._stage, as_of=as_of), [], []
-        days, doubts = (window(stage, None)[0], day), []
+        days, today, doubts = (window(stage, None)[0], day), self.scenario.date_of(day), []
+        shared = self.rhythm if len(self.tables) > 1 else None
         for place, table in zip(self.locations, self.tables, strict=True):
             try:
-                data = table.as_released(self.scenario.date_of(day))
-                observed, warnings = observed_in(stage, data, days, self.system)
+                data = table.as_released(today)
+                observed, warnings = observed_in(stage, data, days, self.system, shared)
                 doubts.append((f"in {place.code}", warnings))
             except InputError as error:
                 observed = []
                 errors.append(error)
-            found.append(observed)
-        self.doubts = self._too_many + said_once(doubts)
+            found.append(observed if any(len(each.days) for each in observed) else [])
+        self.doubts = self._lasting + said_once(doubts)
         if len(errors) == len(found):
             raise errors[0]
+        rows = range(len(stage.spec.observe))
+        if not all(any(place and len(place[row].days) for place in found) for row in rows):
+            # Asked of one place, this says which series is lacking.
+            observed_in(stage, self.tables[0].as_released(today), days, self.system)
         return found
 
     def _with_revisions(self, known: list[list[Observed]], as_of: date) -> Known:
         releases = [each for each in self.releases if each <= as_of][-RELEASES - 1 :]
         self._values = {day: self._values.get(day) or self._released(day) for day in releases}
         for i, (name, spec) in enumerate(self._stage.spec.observe.items()):
+            if spec.complete and not releases:
+                for place, truth in zip(known, self.truth, strict=True):
+                    if place and place[i].revisions:
+                        place[i] = self._as_it_stands(place[i], list(truth[name]), spec.complete)
             if spec.complete or not releases:
                 continue
             *earlier, now = ([place[name] for place in each] for each in self._values.values())
@@ -125,6 +156,13 @@ class Surveillance:
                     revisions = Revisions(days, share[: len(days)], doubt[: len(days)])
                     place[i] = replace(place[i], revisions=revisions)
         return known
+
+    def _as_it_stands(
+        self, series: Observed, dates: list[date], shares: Sequence[float]
+    ) -> Observed:
+        """On an earlier day it is the table's newest values that are incomplete, not that day's."""
+        days = np.array([self.scenario.day_of(each) for each in dates[::-1][: len(shares)]])
+        return replace(series, revisions=Revisions.stated(days, shares))
 
     def _released(self, day: date) -> list[dict[str, Release]]:
         return [observed_values(self._stage, table.as_released(day)) for table in self.tables]

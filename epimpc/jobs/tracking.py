@@ -37,6 +37,7 @@ from epimpc.learning.extent import untried_measures, untried_states
 from epimpc.model.draws import draw
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.timeline import Timeline, scheduled
+from epimpc.observation.lapses import lapses
 from epimpc.observation.reports import Reports
 from epimpc.results.backtest import Forecast
 from epimpc.scenario.estimation_spec import Estimation
@@ -223,8 +224,9 @@ class _Scorer:
         quantiles, _ = forecast_of(now, targets, reports.measures, self._transmission)
         for target, points, ahead in zip(targets, quantiles, cycle(self._ahead), strict=False):
             series, day = known[target.location][target.series], date_of(target.day)
-            if (truth := table.truth[target.location][series.name].get(day)) is not None:
-                other = persistence(series.days, series.values, target.day)
+            if (truth := table.final(target.location, series.name, day)) is not None:
+                sound = series.only(~lapses(series))
+                other = persistence(sound.days, sound.values, target.day)
                 scored = (truth, points, other, day, table.locations[target.location].code)
                 self.forecasts.append(Forecast(date_of(belief.day), series.name, ahead, *scored))
         return []

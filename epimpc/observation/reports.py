@@ -14,6 +14,9 @@ from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
 from epimpc.scenario.measure_spec import by_name
 
+UNSETTLED_DAYS = 21
+"""Older values are taken as final."""
+
 
 class Report(NamedTuple):
     """One number that was made known."""
@@ -24,6 +27,7 @@ class Report(NamedTuple):
     day: int
     """The last day that it counts."""
     span: int
+    """The days that it sums: 1, unless it is of events in a longer time."""
     value: float
     location: int = 0
     share: float = 1.0

@@ -1,5 +1,6 @@
 """A reported series: its one description, and its values where a table has them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -16,6 +17,11 @@ from epimpc.observation.likelihood import Noise
 from epimpc.scenario.document import Key
 from epimpc.scenario.fields import Invalid
 from epimpc.scenario.series_spec import SeriesSpec
+
+_STATED_DOUBT = 0.3
+"""Of the part of a value that is said to be still missing."""
+_RHYTHM = 10
+"""So many of the newest reports tell how often they come."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,12 @@ class Revisions:
     doubts: Floats
     """Relative standard deviations."""
 
+    @classmethod
+    def stated(cls, days: Ints, shares: Sequence[float]) -> "Revisions":
+        """For as many of those days as have a share. Both begin with the newest."""
+        own = np.array(shares[: len(days)])
+        return cls(days[: len(own)], own, _STATED_DOUBT * abs(1 - own) / own)
+
     def of(self, days: Ints) -> tuple[Floats, Floats]:
         is_same = days[:, None] == self.days
         return 1 + is_same @ (self.shares - 1), is_same @ self.doubts
@@ -121,7 +133,7 @@ class Observed:
 
     @cached_property
     def peak(self) -> float:
-        return float(abs(self.values).max()) or 1.0
+        return float(abs(self.values).max(initial=0)) or 1.0
 
     @property
     def floor(self) -> float:
@@ -143,6 +155,12 @@ class Observed:
 
     def only(self, kept: Bools) -> "Observed":
         return replace(self, days=self.days[kept], spans=self.spans[kept], values=self.values[kept])
+
+    @property
+    def rhythm(self) -> int:
+        """The usual days between its newest values."""
+        gaps = np.diff(self.days[-_RHYTHM:])
+        return int(np.median(gaps)) if len(gaps) else self.observable.period
 
     @property
     def next_span(self) -> int:

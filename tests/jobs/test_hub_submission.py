@@ -243,3 +243,9 @@ def test_a_location_that_got_no_forecast_has_no_rows(tmp_path):
     names = ("location", "series", "date", "quantile", "value")
     found = plan.filled(dict(zip(names, zip(*rows, strict=True), strict=True)))
     assert set(found.columns["location"]) == {"01"}
+
+
+def test_new_counts_are_not_written_to_a_running_total(submit):
+    content = json.loads(json.dumps(american()).replace("wk inc pox hosp", "cum pox hosp"))
+    with pytest.raises(InputError, match="is a running total"):
+        submit(content, STATES, targets={"": "cum pox hosp"})

@@ -1,0 +1,128 @@
+"""Steady tables whose columns or places are not all reported alike."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from forecasts import counts, day, scenario_of
+
+import epimpc
+
+ADMISSIONS, BOTH = {"n": "new_H"}, {"n": "new_H", "icu": "C"}
+
+
+def table(rows, observe, header="date,n,icu", data=(), **keys):
+    lines = (",".join(map(str, [day(when), *rest])) for when, *rest in rows)
+    Path("t.csv").write_text("\n".join([header, *lines]))
+    calibration = {"data": {"path": "t.csv", **dict(data)}, "observe": observe}
+    return scenario_of(None, calibration=calibration, **keys)
+
+
+def places(rows, observe):
+    keys = {"locations": {"column": "place"}, "watch": "C", "capacity": 300}
+    return forecast(table(rows, observe, "date,place,n,icu", **keys))
+
+
+def forecast(scenario, as_of=None, ahead=7):
+    return epimpc.forecast(scenario, as_of, ahead=[ahead], save=False)
+
+
+def backtest(scenario, **keys):
+    return epimpc.backtest(scenario, ahead=[7], save=False, **keys)
+
+
+def medians(result):
+    return {(e["location"], e["series"]): e["p50"] for e in result.summary["forecasts"]}
+
+
+def warned(result, words):
+    return any(words in each for each in result.warnings)
+
+
+def beside_beds(name="n", **keys):
+    rows = [(d, "" if d % 7 else 700, icu) for d, icu in enumerate(counts(200, 45))]
+    return table(rows, {name: {"formula": "new_H", **keys}, "icu": "C"}, f"date,{name},icu")
+
+
+@pytest.mark.parametrize("name", ["n", "admissions"])
+@pytest.mark.parametrize("keys", [{}, {"period": "since_last"}])
+def test_a_weekly_count_beside_daily_beds_counts_the_week(name, keys):
+    found, stated = (forecast(beside_beds(name, **each)) for each in (keys, {"period": 7}))
+    assert list(medians(found).values()) == pytest.approx(list(medians(stated).values()), rel=0.08)
+    assert warned(found, "only every 7 days") == (not keys)
+
+
+def test_it_is_scored_from_any_weekday():
+    scored = backtest(beside_beds(), from_=day(23)).forecasts
+    assert {each.series for each in scored} == {"n", "icu"}
+
+
+def test_a_count_on_every_other_day_stays_a_days_with_a_warning():
+    found = forecast(table([(d, "" if d % 2 else 100, 200) for d in range(30)], BOTH))
+    assert warned(found, "every 2 days, that is taken to count one day")
+
+
+@pytest.mark.parametrize("weeks", [1, 3])
+def test_a_place_that_joins_late_is_like_one_that_was_always_there(weeks):
+    rows = [(7 * w, place, 700, "") for w in range(20) for place in ("old", "new")]
+    found = places(
+        [row for row in rows if row[1] == "old" or row[0] >= 7 * (20 - weeks)], ADMISSIONS
+    )
+    assert list(medians(found).values()) == pytest.approx([700, 700], rel=0.15)
+    one, other = (each.today for each in found.risks)
+    assert one == pytest.approx(other, rel=0.3)
+
+
+@pytest.mark.parametrize(("header", "is_known"), [("week_ending", True), ("date", False)])
+def test_one_row_is_a_weeks_only_if_its_header_says_so(header, is_known):
+    found = forecast(table([(0, 700)], ADMISSIONS, f"{header},n"))
+    assert found.series[0].observed.spans.tolist() == [7 if is_known else 1]
+    assert warned(found, "one date does not tell") != is_known
+
+
+def test_a_place_that_lacks_one_series_keeps_the_other():
+    rows = [(7 * w, *rest) for w in range(12) for rest in (("a", 700, 200), ("b", 350, ""))]
+    found = places(rows, BOTH)
+    truth = {("a", "n"): 700, ("a", "icu"): 200, ("b", "n"): 350}
+    assert medians(found) == pytest.approx(truth, rel=0.15)
+    assert warned(found, "No forecast of icu in b")
+    with pytest.raises(epimpc.InputError, match='"icu" has 0 data points'):
+        places([(*row[:3], "") for row in rows], BOTH)
+
+
+def test_a_series_that_has_stopped_is_said_to_have_no_forecast():
+    found = forecast(table([(7 * w, 700, 200 if w < 4 else "") for w in range(9)], BOTH))
+    assert warned(found, "No forecast of icu,")
+
+
+def test_only_the_tables_newest_values_are_incomplete():
+    values, series = counts(700, 10), {"formula": "new_H", "complete": [0.5, 0.8]}
+    final = backtest(scenario_of(values, 7)).forecasts
+    stated = backtest(scenario := scenario_of([*values, 560, 350], 7, series)).forecasts
+    assert [e.observed for e in stated] == [e.observed for e in final]
+    assert np.array([e.quantiles for e in stated]).tolist() == [e.quantiles.tolist() for e in final]
+    assert warned(forecast(scenario, day(42)), "as they were first reported")
+
+
+def test_persistence_does_not_go_on_from_a_lapse():
+    scored = backtest(scenario_of([*counts(700, 6), 0, 1400, *counts(700, 2)], 7)).forecasts
+    assert [e.persistence[11] for e in scored] == pytest.approx([700] * len(scored), rel=0.1)
+
+
+@pytest.mark.parametrize("every", [7, 14])
+def test_a_backtest_keeps_its_pace_when_weeks_are_released_twice(every):
+    rows = [(7 * w, day(7 * r + d), 700) for r in range(8) for d in (3, 6) for w in range(r + 1)]
+    scenario = table(rows, ADMISSIONS, "date,issue,n", {"as_of": "issue"})
+    dates = [each.origin.toordinal() for each in backtest(scenario, every=every).forecasts]
+    assert set(np.diff(dates)) == {every}
+
+
+def test_a_weight_without_a_fit_is_said_to_do_nothing():
+    scenario = scenario_of([700] * 3, 7, {"formula": "new_H", "weight": 0.1})
+    assert warned(forecast(scenario), '"weight" bears only on a fit')
+
+
+def test_a_week_ahead_of_monthly_counts_is_said_to_overlap_them():
+    scenario = scenario_of([3000] * 4, 30)
+    assert warned(forecast(scenario), "already reported")
+    assert not warned(forecast(scenario, ahead=30), "already reported")
