@@ -1,8 +1,11 @@
 """Calls to a world or a policy that the user has written in Python."""
 
+import reprlib
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from numbers import Real
 from pathlib import Path
 
 from epimpc.errors import EpimpcError, Place
@@ -11,9 +14,15 @@ _OURS = Path(__file__).parent
 
 
 def name_of(given: object) -> str:
-    """Of a function, a `partial` of one, or an object's class."""
-    named = getattr(given, "func", given)
-    return getattr(named, "__name__", type(named).__name__)
+    """Of a function, or an object's class. A `partial` has its plain arguments too."""
+    if not isinstance(given, partial):
+        return getattr(given, "__name__", type(given).__name__)
+    pairs = [
+        *(("", each) for each in given.args),
+        *((f"{k}=", v) for k, v in given.keywords.items()),
+    ]
+    plain = [key + reprlib.repr(value) for key, value in pairs if isinstance(value, Real | str)]
+    return name_of(given.func) + f"({', '.join(plain)})" * bool(plain)
 
 
 @contextmanager

@@ -63,7 +63,10 @@ def audit(
         before = judge.before(
             outcome.timeline, (decision.start - calendar.start(0)) // calendar.every
         )
-        memory.append([*judge.previous(states[effect], p, before, effect), decision.past_impact])
+        past = judge.past_impact(
+            states[1 : decision.made + 1].T, p, outcome.timeline, decision.made
+        )
+        memory.append([*judge.previous(states[effect], p, before, effect), past])
     of_moves = np.array(memory).T
     of_days = of_moves[:, np.maximum(np.searchsorted(effects, days, "right") - 1, 0)]
     daily = judge.costing.costs(x, of_days, p, inputs[:, days], t).full()

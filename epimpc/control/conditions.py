@@ -51,7 +51,7 @@ class Conditions:
         self.quantities: list[ca.SX] = []
         """Those of the model that a mean is taken of."""
         self._values, self._known = ca.SX(0, 1), ca.SX(0, 1)
-        self._reported = _reported(series)
+        self._reported = _reported(system, series)
         thresholds = ca.SX.sym("thresholds", len(self.names))
         self._scope = self._scope_for(policy, thresholds)
         tests = [
@@ -162,11 +162,15 @@ class Conditions:
         return Node("name", words=(name,))
 
 
-def _reported(series: Sequence[Observable]) -> dict[str, int]:
-    """The names of each series: its own, with _ for what no name has, and the one that it is of."""
+def _reported(system: System, series: Sequence[Observable]) -> dict[str, int]:
+    """The names of each series: its own, with _ for what no name has, and the one that it is of.
+
+    A week's total is not `new_X`, which is a day's.
+    """
     formulas = {
         each.formula: i
         for i, each in reversed(list(enumerate(series)))
         if NAME.fullmatch(each.formula) and each.share in (None, "1")
+        if each.every == 1 or not system.counts_events(each.mean(system))
     }
     return formulas | {re.sub(r"\W", "_", each.name): i for i, each in enumerate(series)}

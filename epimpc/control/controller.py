@@ -95,7 +95,7 @@ class Controller:
         allowed = self.rules.allowed(decision, memo.node or self.rules.first_node)
         x, p = ensemble.x[:, :1], ensemble.p[:, :1]
         before = self.previous(x, p, self.before(timeline, decision), effects[0])
-        memory = np.append(before, self._past_impact(x, p, timeline, today))
+        memory = np.append(before, self.past_impact(x, p, timeline, today))
         lifted = None if calendar.until is None else calendar.until + calendar.latency
         rows = self.system.measures.level_rows[: len(self.ladders)]
         horizon = Horizon(inputs, today, effects, self.layout, rows, lifted)
@@ -139,7 +139,7 @@ class Controller:
     ) -> Iterator[Decision]:
         """The moves of a plan."""
         calendar, made = self.calendar, self.calendar.made(decision)
-        result = (solution.status, solution.cost, float(problem.memory[-1]), risk, solution.note)
+        result = (solution.status, solution.cost, risk, solution.note)
         for j, row in zip(calendar.free(decision), solution.plan, strict=True):
             levels, controls = self.move(problem, row)
             yield Decision(made, calendar.start(j), levels, controls, *result, solution.bound)
@@ -172,17 +172,16 @@ class Controller:
             return np.zeros(self.objective.previous.numel())
         return self._decision(x, p, inputs, day).full().ravel()
 
-    def impact_until(self, timeline: Timeline, today: int) -> float:
-        """`past_impact` from the measures alone, for a policy that has no estimate of the state."""
-        return self._past_impact(None, self.system.slots.nominal, timeline, today)
-
-    def _past_impact(self, x: Floats | None, p: Floats, timeline: Timeline, today: int) -> float:
+    def past_impact(self, x: Floats, p: Floats, timeline: Timeline, today: int) -> float:
+        """`x` is the state at the end of each day before today, or only of the last."""
         if not self.uses_past or not today:
             return 0.0
-        if x is not None and self.levels and "total_cost" in self.system.rows:
-            return float(x[self.system.rows["total_cost"][0], 0])
+        # A program's outputs may not tell the running total.
+        rows = self.system.rows.get("total_cost") if self.levels else None
+        if rows and np.isfinite(spent := x[rows[0], -1]):
+            return float(spent)
         lived = (timeline.between(0, today - 1), np.arange(today)[None])
-        return float(self._impact(0 if x is None else x, p, *lived).full().sum())
+        return float(self._impact(x, p, *lived).full().sum())
 
     def _check(self) -> None:
         scenario, policy = self.system.scenario, self.policy

@@ -23,9 +23,8 @@ class Decision:
     status: Status
     cost: float
     """The cost of the whole plan that it is part of, as that was predicted."""
-    past_impact: float
     risk: float | None = None
-    """The share of fresh draws in which that plan breaks a hard limit."""
+    """The chance that a hard limit is broken, as it was stated."""
     note: str = ""
     """What the user should know of how it was found."""
     bound: float | None = None

@@ -144,7 +144,7 @@ def _identity(scenario: Scenario) -> str:
     """Equal for two scenarios only if they have the same worlds, whatever their policies."""
     plant = scenario.plant or PlantSpec()
     keys = {"seed"} | (
-        set() if plant.is_program else {"model", "parameters", "initial", "population"}
+        set() if plant.is_program else {"model", "parameters", "initial", "population", "imports"}
     )
     parts = [
         scenario.model_dump(mode="json", include=keys),

@@ -4,7 +4,7 @@ import math
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Protocol
 
@@ -130,12 +130,13 @@ class OwnPolicy:
             allowed = tuple(starting.tolist())
             chosen = tuple(controller.rules.decided(np.array(self._node), starting).tolist())
         note = f"the rules did not allow every move of {self._who}, so the nearest was made"
-        past = controller.impact_until(timeline, day)
-        rest = (Status.FEASIBLE, np.nan, past, None, note * (chosen != wanted))
+        rest = (Status.FEASIBLE, np.nan, None, note * (chosen != wanted))
         return [Decision(day, start, allowed, controls, *rest)]
 
     def _ask(self, belief: Belief, reports: Reports) -> Move:
         given: Any = self._given
+        # What the user's code does to these must not reach the world or the estimator.
+        belief = replace(belief, x=belief.x.copy(), p=belief.p.copy())
         with blamed(self._who, f"on day {reports.day}"):
             return given.decide(belief, reports) if hasattr(given, "decide") else given(reports)
 
@@ -172,7 +173,7 @@ class OwnPolicy:
             raise self._refusal(f"a value for {quote(name)}", day, hint)
         for i, ladder in enumerate(ladders):
             if (level := ladder.among(named)) is not None:
-                if level not in ladder.levels:
+                if not isinstance(level, str) or level not in ladder.levels:
                     hint = suggest(str(level), ladder.levels, "Levels")
                     raise self._refusal(f"the unknown level {quote(level)}", day, hint)
                 levels[i] = ladder.levels.index(level)

@@ -124,10 +124,12 @@ def _totals(results: Results) -> Iterator[tuple[str, str]]:
 def _of_chance(results: Results) -> Iterator[tuple[str, str]]:
     if risk := results.more_summary.get("risk"):
         solves, share, allowed = len(results.risks), risk["limit_broken"], risk["allowed"]
-        plans = "the plan" if solves == 1 else f"the riskiest of {solves} plans"
-        text = f"{plans} breaks a hard limit in {share * 100:.1f} % of {risk['fresh_draws']:,}"
-        most = "" if allowed is None else f"; {allowed * 100:g} % is allowed"
-        yield "Risk", f"{text} fresh draws{most}"
+        percent, draws = f"{share * 100:.1f} %", f"{risk['fresh_draws']:,} fresh draws"
+        text = f"the plan breaks a hard limit in {percent} of {draws}"
+        if solves > 1:
+            # It may include what later decisions are allowed, and is then no count of draws.
+            text = f"the highest that {solves} decisions stated is {percent}, judged on {draws}"
+        yield "Risk", text + ("" if allowed is None else f"; {allowed * 100:g} % is allowed")
 
 
 def _release(results: Results) -> Iterator[tuple[str, str]]:

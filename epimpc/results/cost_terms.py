@@ -29,7 +29,7 @@ def cost_terms(scenario: Scenario) -> dict[str, Any] | None:
     if any(_charges_each_move(parse(part.per_move)) for part in parts if part.per_move):
         terms["every"] = policy.every
     first = scenario.date_of(scenario.day_of(policy.from_ or 0))
-    return terms | _prices(scenario, policy) | {"from": first, "levels": prices}
+    return terms | _prices(scenario, parts) | {"from": first, "levels": prices}
 
 
 def _charges_each_move(tree: Node) -> bool:
@@ -39,11 +39,17 @@ def _charges_each_move(tree: Node) -> bool:
     return any(not any(name.startswith("previous_") for name in e.names()) for e in terms)
 
 
-def _prices(scenario: Scenario, policy: Costs) -> dict[str, Any]:
-    """The parameters that the costs name and the epidemic does not. A table is its checksum."""
+def _prices(scenario: Scenario, parts: list[Costs]) -> dict[str, Any]:
+    """The values that the costs name and the epidemic does not. A table is its checksum."""
     levels, model = scenario.all_levels.values(), scenario.model
-    costs = (policy.minimize, policy.per_move, policy.terminal, *(e.get("cost") for e in levels))
-    values = {**model.parameters, **scenario.parameters}
+    costs = tuple(cost for e in parts for cost in (e.minimize, e.per_move, e.terminal))
+    costs += (
+        *(e.get("cost") for e in levels),
+        *(e.keep for p in parts for e in p.limits if e.soft),
+    )
+    capacities = (getattr(each, "capacity", None) for each in (scenario.policy, scenario, model))
+    values: dict[str, Any] = {"capacity": next(filter(None, capacities), "")}
+    values |= {**model.parameters, **scenario.parameters}
     formulas = values | model.define
     named = reached(names_in(costs), formulas) & values.keys()
     own = scenario.plant.parameters if scenario.plant else {}

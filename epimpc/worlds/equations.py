@@ -53,7 +53,7 @@ class EquationWorld:
         today = len(self._states) - 1
         self._states += self._lived(self._states[-1], followed.between(today, day), today)
         if not self._reporter.series:
-            return Reports(day, measures, state=self._states[-1])
+            return Reports(day, measures, state=self._states[-1].copy())
         if (first := self._reporter.days) <= day:
             x, days = np.array(self._states[first:]).T, np.arange(first, day + 1)[None]
             self._reporter.add(self._means(x, self._p, followed.between(first, day), days).full().T)

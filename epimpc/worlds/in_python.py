@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from numbers import Real
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
 from typing import Any, Protocol
 
 import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.errors import EpimpcError, InputError, suggest
+from epimpc.model.system import System
 from epimpc.model.timeline import Timeline
-from epimpc.observation.reports import Report, Reports
-from epimpc.scenario.plant_spec import PlantSpec
+from epimpc.observation.reports import UNSETTLED_DAYS, Report, Reports
+from epimpc.observation.simulated import plant_series
 from epimpc.users_code import blamed, name_of
 from epimpc.worlds.world import World
 
@@ -35,9 +36,13 @@ MakeWorld = Callable[..., World | SteppedWorld]
 class InProcess:
     """Answers for the world last made, as a program's process would."""
 
-    def __init__(self, make: MakeWorld, plant: PlantSpec) -> None:
-        self._make, self._names, self._who = make, list(plant.observe), f"the world {name_of(make)}"
-        self._reported = [name for name, each in plant.observe.items() if not each.hidden]
+    def __init__(self, make: MakeWorld, system: System) -> None:
+        self._make, self._who = make, f"the world {name_of(make)}"
+        self._names = [each.name for each in plant_series(system, with_hidden=True)]
+        self._reported = {
+            each.name: each.every if system.counts_events(each.mean(system)) else None
+            for each in plant_series(system)
+        }
         self._world: Any = None
 
     def begin(self, seed: int, settings: dict[str, Any] | None) -> World | None:
@@ -77,8 +82,11 @@ class _Reporting:
     world: World
     who: str
     names: list[str]
-    reported: list[str]
+    reported: dict[str, int | None]
+    """With the days between reports, for a series that counts events."""
     day: int = 0
+    newest: dict[tuple[str, int], Report] = field(default_factory=dict)
+    """By series and day. A revision takes the place of the first report, and its date too."""
 
     def advance(self, measures: Timeline, day: int) -> Reports:
         with blamed(self.who, f"on the way to day {day}"):
@@ -92,17 +100,30 @@ class _Reporting:
             raise EpimpcError(f"{self.who} did not give the reports of day {day}", hint)
         for each in reports.values:
             self._check(each)
-        # A copy, since the world may go on adding to its list.
-        return replace(reports, values=sorted(reports.values, key=lambda each: each.known))
+        for each in sorted(reports.values, key=lambda each: each.known):
+            first = self.newest.get(key := (each.series, each.day), each)
+            self.newest[key] = each._replace(known=min(first.known, each.known))
+        values = sorted(self.newest.values(), key=lambda each: each.known)
+        return replace(reports, values=values, unsettled=max(reports.unsettled, UNSETTLED_DAYS))
 
     def _check(self, report: Report) -> None:
-        if not report.day <= report.known <= self.day:
+        if not isinstance(report, Report) or not all(
+            isinstance(each, Integral) for each in (report.known, report.day, report.span)
+        ):
+            fault = "in another form"
+            hint = "Give epimpc.Report(known, series, day, span, value), with whole days."
+        elif not report.day <= report.known <= self.day:
             fault, hint = "from the future", "It is known on its last day or later, and by today."
         elif report.series not in self.reported:
             fault = 'of a series that "plant.observe" does not report'
             hint = suggest(str(report.series), self.reported, "It reports")
         elif not isinstance(report.value, Real) or not math.isfinite(report.value):
             fault, hint = "with no number", "Leave out one that is missing."
+        elif (every := self.reported[report.series]) is None and report.span != 1:
+            fault, hint = "that sums days", "Its formula counts no events, so its span is 1."
+        elif every and (report.span < 1 or report.span == 1 < min(every, report.day)):
+            fault = "with too short a span"
+            hint = f'That is the days that it sums, and "every" says {every}.'
         else:
             return
         raise EpimpcError(f"{self.who} gave a report {fault} on day {self.day}: {report}", hint)

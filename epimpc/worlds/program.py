@@ -102,7 +102,7 @@ class Program:
                 message = f"the world {plant.python} is one that was passed from Python"
                 hint = "Pass it again, as epimpc.run(scenario, world=...)."
                 raise scenario.error(("plant", "python"), message, hint)
-            self.process, self.settings = InProcess(make, plant), plant.settings
+            self.process, self.settings = InProcess(make, system), plant.settings
             return
         if plant.command:
             if not plant.is_allowed:

@@ -299,3 +299,33 @@ def test_a_cost_that_counts_infections_as_if_all_complied():
     scenario = sir(model=MODEL, days=14, levels=LEVELS, compliance=0.5, policy=SHUT)
     assert warned(scenario, "as decided", "policy.minimize=beta * S * I / N")
     assert not warned(scenario, "as decided", "policy.minimize=new_I + (0.3 - beta)^2")
+
+
+@pytest.mark.parametrize("keys", [SHUT, {"horizon": 7, "limits": "level >= 2"}])
+@pytest.mark.parametrize("observe", [None, {"cases": "new_I"}])
+def test_past_impact_is_what_the_world_spent(keys, observe):
+    levels = {"open": {}, "shut": {"beta": 0.05, "cost": "price * S / (S + I + R)"}}
+    plant = {"parameters": {"price": 6}, "observe": observe}
+    policy = keys | {"minimize": "past_impact", "every": 7}
+    model = with_parameters(price=3)
+    found = solve(sir(model=model, days=21, levels=levels, policy=policy, plant=plant))
+    assert found.cost == pytest.approx(6 * (7 * 7 + 7 * 14), rel=0.005)
+
+
+def test_a_weeks_total_is_not_taken_for_a_days_count_in_a_trigger():
+    policy = {"triggers": [{"when": "new_I > 50", "level": "shut"}]}
+    plant = {"observe": {"cases": {"formula": "new_I", "every": 7}}}
+    with pytest.raises(epimpc.InputError, match="The reports are: cases"):
+        solve(sir(model=MODEL, days=21, levels=LEVELS, policy=policy, plant=plant))
+
+
+def test_costs_that_rest_on_other_capacities_do_not_compare():
+    keys = {"model": MODEL, "days": 14, "levels": LEVELS}
+    for name, capacity, objective in [
+        *(("a", 50, "flatten_curve"), ("b", 500, "flatten_curve")),
+        *(("c", 50, "custom"), ("d", 500, "custom")),
+    ]:
+        policy = SHUT | {"objective": objective}
+        epimpc.run(sir(capacity=capacity, policy=policy, **keys), name)
+    assert "differ in: capacity" in epimpc.compare(["a", "b"]).summary["warnings"][0]
+    assert not epimpc.compare(["c", "d"]).summary["warnings"]

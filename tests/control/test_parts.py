@@ -40,7 +40,7 @@ class Threshold:
 
     def decide(self, belief, reports):
         levels = (int(belief.x[0, 0] > 10),)
-        return [Decision(belief.day, belief.day, levels, np.zeros(0), Status.FEASIBLE, 0, 0)]
+        return [Decision(belief.day, belief.day, levels, np.zeros(0), Status.FEASIBLE, 0)]
 
 
 def test_a_world_without_the_models_states_is_steered_and_judged_on_its_outputs():

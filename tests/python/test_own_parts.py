@@ -3,6 +3,7 @@
 import pickle
 import runpy
 import sys
+from functools import partial
 from io import StringIO
 
 import numpy as np
@@ -104,7 +105,7 @@ def test_decisions_on_its_own_days_are_a_schedule():
 
         def decide(self, belief, reports):
             plan = {10: [(10, 1), (30, 0), (40, 1)], 20: [(40, 0)]}[reports.day]
-            return [Decision(reports.day, day, (at,), [], "feasible", 0, 0) for day, at in plan]
+            return [Decision(reports.day, day, (at,), [], "feasible", 0) for day, at in plan]
 
     own, written = run(town(), policy=Planned()), run(town(schedule={10: "shut", 30: "open"}))
     assert own.levels == written.levels
@@ -177,9 +178,9 @@ def test_a_faulty_world_is_named(answer, said):
         run(village(), world=Faulty, jobs=2)
 
 
-def believed(change):
+def believed(change, first=35):
     """The filter's infected on day 35 of a steady rise, whose reports go through `change`."""
-    seen = []
+    seen = {}
 
     class Rising:
         def __init__(self, seed):
@@ -197,11 +198,11 @@ def believed(change):
 
     class Watching:
         def decide(self, belief, reports):
-            seen.append(belief.x[reports.rows("I")].mean())
+            seen[reports.day] = belief.x[reports.rows("I")].mean()
 
     plant = {"observe": {"sick": "I", "cases": "new_I"}}
-    run(town(plant=plant, policy={"from": 35}), world=Rising, policy=Watching())
-    return seen[0]
+    run(town(plant=plant, policy={"from": first}), world=Rising, policy=Watching())
+    return seen[35]
 
 
 def test_a_worlds_reports_may_come_series_by_series():
@@ -216,9 +217,41 @@ def test_a_worlds_reports_may_come_series_by_series():
         (Report(9, "sick", 9, 1, None), "Leave out one that is missing"),
         (Report(9, "Sick", 9, 1, 250), 'Did you mean "sick"'),
         (Report(5, "sick", 9, 1, 250), "from the future"),
-        (Report(35, "sick", 9, 1, 250), "came 26 days late"),
+        (Report(35, "sick", 0, 1, 250), "came 35 days late"),
+        (Report(9, "sick", 9, 7, 250), "its span is 1"),
+        (Report(9, "cases", 9, 0, 250), "too short a span"),
+        (Report(9, "sick", 9.0, 1, 250), "with whole days"),
+        ((9, "sick", 9, 1, 250), "in another form"),
     ],
 )
 def test_a_report_that_would_mislead_the_filter_is_refused(report, said):
     with pytest.raises(EpimpcError, match=said):
         believed(lambda reports: [*reports, report])
+
+
+def test_a_revision_replaces_a_report_that_an_earlier_decision_saw():
+    def revised(reports):
+        today = reports[-1].day
+        halves = [each._replace(value=each.value // 2) for each in reports]
+        return halves if today < 28 else [*halves, *(e._replace(known=today) for e in reports)]
+
+    assert believed(revised, first=14) == believed(list, first=14)
+
+
+def test_a_policy_cannot_change_the_world():
+    class Careless:
+        def decide(self, belief, reports):
+            for each in (belief.x, belief.p, reports.state):
+                each /= 1000
+
+    found, plain = (run(town(), policy=each) for each in (Careless(), lambda reports: None))
+    assert found.series["I"].tolist() == plain.series["I"].tolist()
+
+
+def test_worlds_that_differ_in_an_argument_are_not_the_same(stepped):
+    def made(seed, size):
+        return stepped(seed)
+
+    runs = (run(village(), world=partial(made, size=size)) for size in (1, 1, 5))
+    first, same, other = (each.summary["worlds"]["identity"] for each in runs)
+    assert first == same != other

@@ -185,8 +185,7 @@ class TriggerPolicy:
         choice = self._triggers.choose(now, self._thresholds)
         self.turns.append((now, choice))
         levels = tuple(choice.levels[:, 0].tolist())
-        past_impact = controller.impact_until(timeline, day)
-        return [Decision(day, start, levels, _NO_CONTROLS, Status.FEASIBLE, np.nan, past_impact)]
+        return [Decision(day, start, levels, _NO_CONTROLS, Status.FEASIBLE, np.nan)]
 
 
 class NoEstimate:
