@@ -83,12 +83,12 @@ def formulate(
     left_out: Collection[str] = (),
 ) -> Formulation:
     """The problem on the data of `days`. The unknowns named in `left_out` keep their values."""
-    from_data = _initial_from(stage, data)
+    from_data = initial_from(stage, data)
     system, unknowns, moved = modelled(stage, days, earlier or {}, from_data, left_out)
     observed, warnings = observed_in(stage, data, days, system)
     warnings += doubtful_formulas(system.scenario, "fit", days[1])
     warnings += _changes_lost(stage, system, [e for e in unknowns if e.name not in left_out])
-    if stage.spec.to is None and days[1] > stage.scenario.length > 0:
+    if stage.spec.to is None and days[1] > stage.scenario.length > 1:
         end, last = map(stage.scenario.date_of, (stage.scenario.length, days[1]))
         warnings.append(
             f'the fit takes the data up to {last}, though the run ends on {end}; "to" sets '
@@ -117,10 +117,7 @@ def modelled(
     """All that needs no data: the system, the unknowns, and the dates that have moved."""
     stage.require_fit()
     scenario, shares = with_shares(stage, stage.as_it_was())
-    check_initial(scenario, stage.key("initial"), stage.spec.initial)
-    if {*stage.spec.initial} & {*scenario.model.compartments[:1]}:
-        message = f"{scenario.model.compartments[0]} takes the rest of the population"
-        raise stage.error(("initial",), message, "Leave it out.")
+    _check_initial(stage)
     held = {key: value for key, value in earlier.values() if applies(scenario, key)} | {**from_data}
     unknowns = _with_ends_known([*unknowns_of(stage, scenario, days, earlier), *shares])
     unknowns = [replace(each, guess=held.get(each.key, each.guess)) for each in unknowns]
@@ -168,7 +165,16 @@ def _with_ends_known(unknowns: list[Unknown]) -> list[Unknown]:
     ]
 
 
-def _initial_from(stage: Stage, data: Series) -> dict[Key, float]:
+def _check_initial(stage: Stage) -> None:
+    scenario = stage.scenario
+    check_initial(scenario, stage.key("initial"), stage.spec.initial)
+    if {*stage.spec.initial} & {*scenario.model.compartments[:1]}:
+        message = f"{scenario.model.compartments[0]} takes the rest of the population"
+        raise stage.error(("initial",), message, "Leave it out.")
+
+
+def initial_from(stage: Stage, data: Series) -> dict[Key, float]:
+    _check_initial(stage)
     scenario, found = stage.scenario, dict[Key, float]()
     for name, text in stage.spec.initial.items():
         try:

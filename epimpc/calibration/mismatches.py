@@ -85,6 +85,12 @@ def mismatches(
             f'value counts all those days, observe a new_X or set "period: {rhythm}"; if not, set '
             '"period: 1"'
         ]
+    is_settled = counts_events or "delay" in spec.model_fields_set
+    if data.dated_by == "first_day" and rhythm == 7 and not is_settled:
+        return [
+            "it is taken as of its date, the first day of its week. If it is of the last day, give "
+            'it "delay: -6", or for a mean -3. "delay: 0" confirms it'
+        ]
     return []
 
 

@@ -22,6 +22,8 @@ from epimpc.model.system import System
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.scenario.policy_spec import PolicySpec, Rules
 
+_NEXT_TO_NONE = 1e-12
+"""Of a control's range: what a solver leaves of none."""
 _FEW = 20_000
 """Plans, which the tree search goes through sooner than the GA would."""
 
@@ -101,8 +103,10 @@ class Controller:
         horizon = Horizon(inputs, today, effects, self.layout, rows, lifted)
         return Problem(self.costing, ensemble, memory, horizon, allowed, steps)
 
-    def solve(self, decision: int, problem: Problem, memo: Memo, roughly: bool = False) -> Solution:
-        """It solves `roughly` for a plan that only stands in for others."""
+    def solve(
+        self, decision: int, problem: Problem, memo: Memo, roughly: Effort | None = None
+    ) -> Solution:
+        """It solves `roughly`, with that effort, for a plan that only stands in for others."""
         policy, calendar, last_plan = self.policy, self.calendar, None
         if memo.plan is not None:
             was = np.searchsorted(calendar.free(decision - 1), calendar.free(decision), "right")
@@ -114,7 +118,7 @@ class Controller:
         search = affordable(policy.search, problem.ensemble.members)
         is_easy = memo.was_proved
         if roughly:
-            effort, is_easy = Effort.QUICK, has_few_plans(problem)
+            effort, is_easy = roughly, has_few_plans(problem)
         request = Request(search, policy.prove, int(seed[0]), last_plan, effort, is_easy)
         return solver_named(policy.solver)(problem, request)
 
@@ -132,7 +136,8 @@ class Controller:
     def move(self, problem: Problem, row: Floats) -> tuple[tuple[int, ...], Floats]:
         """A row of a plan as levels, and controls in their own units."""
         levels = self.layout.chosen(row) if self.ladders else ()
-        return levels, problem.values(self.layout.shares(row))
+        shares = self.layout.shares(row)
+        return levels, problem.values(np.where(shares < _NEXT_TO_NONE, 0, shares))
 
     def decisions(
         self, decision: int, problem: Problem, solution: Solution, risk: float | None = None

@@ -9,8 +9,8 @@ import numpy as np
 from epimpc.arrays import Bools, Floats
 from epimpc.control.costing import BREACH
 from epimpc.control.replanning import Replanning
+from epimpc.model.compartment_kinds import Immunity
 from epimpc.model.drift import DriftingSystem
-from epimpc.model.quantities import role
 
 _HALVINGS, _MOST_FACTOR = 6, 2.0
 _TAIL, _FEWEST_LOST = 0.1, 8
@@ -29,21 +29,6 @@ class Hinge:
     """The first move to make there, where the next stricter one may not be enough."""
     is_enough: bool = True
     """Whether that move keeps the risk there."""
-
-
-def immune_rows(system: DriftingSystem, cases: list[int]) -> list[int]:
-    """Those that the model calls immune; or else all who are not susceptible, ill or dead."""
-
-    def read(name: str) -> set[int]:
-        found = role(system, name)
-        return system.read_by(found.value).intersection(system.people) if found else set()
-
-    others = {*cases, *system.infected, *read("deaths"), *susceptible_rows(system)}
-    return sorted(read("immune") or set(system.people) - others) if system.drifts else []
-
-
-def susceptible_rows(system: DriftingSystem) -> list[int]:
-    return sorted({flow.source for flow in system.infections if flow.source is not None})
 
 
 class Hinges:
@@ -71,23 +56,21 @@ class Hinges:
 
         return self._turning(lost, 1, _MOST_FACTOR) if self._system.drifts else None
 
-    def immunity(self, rows: list[int]) -> Hinge | None:
+    def immunity(self, immunity: Immunity) -> Hinge | None:
         """The least share that must be immune, if the others are susceptible after all."""
-        root, open_to = self._fresh.root, susceptible_rows(self._system)
-        if not rows or not open_to:
-            return None
+        fresh = self._fresh
 
         def lost(wrong: float) -> float:
-            states = root.copy()
-            states[rows] *= 1 - wrong
-            shares = root[open_to] / root[open_to].sum(axis=0).clip(1e-300)
-            states[open_to] += wrong * root[rows].sum(axis=0) * shares
-            return float(self._lost(states).mean())
+            return float(self._lost(immunity.without(fresh.root, wrong)).mean())
+
+        def share(wrong: float) -> float:
+            x = immunity.without(fresh.root, wrong)[: self._system.x.numel(), :, 0]
+            now = (fresh.horizon.inputs[:, :1], fresh.horizon.first_day)
+            return float(np.median(immunity.share(x, fresh.ensemble.p, *now).full()))
 
         if (wrong := self._turning(lost, 0, 0.8)) is None:
             return None
-        share = float(np.median(root[rows].sum(axis=0) / root[self._system.people].sum(axis=0)))
-        return Hinge("immune", share, share * (1 - wrong), min(lost(0.5) + self._later, 1))
+        return Hinge("immune", share(0), share(wrong), min(lost(0.5) + self._later, 1))
 
     def values(self, stricter: dict[str, Floats], ignored: Collection[str]) -> Iterator[Hinge]:
         """Each uncertain value whose highest or lowest draws hold too many of the losses.

@@ -7,24 +7,21 @@ with the highest forecast move up, until few enough of the rest are lost.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
 from epimpc.control.controller import Controller
-from epimpc.control.layout import Layout
 from epimpc.control.limits import ROUNDING
 from epimpc.control.problem import Problem
+from epimpc.control.rungs import Rungs
 from epimpc.engine.batch import Rollouts, Segments, Trace
 from epimpc.engine.kernel import Kernel
 from epimpc.engine.program import program_of
 from epimpc.observation.series import Observable
 
-COARSE = 8
-"""So few choices that a later decision is given each of them. Of more it has `_MOST_RUNGS`."""
-_WEEK, _MOST_RUNGS = 7, 4
+_WEEK = 7
 _LOST = 1e6
 """The excess of a run that is not finite."""
 
@@ -137,12 +134,19 @@ class Reactions:
     """Those to any plan. What plans that begin alike have in common is worked out once."""
 
     def __init__(
-        self, problem: Problem, sight: Sight, fallback: Floats, lead: int, allowance: float
+        self,
+        problem: Problem,
+        sight: Sight,
+        rungs: Rungs,
+        fallback: Floats,
+        lead: int,
+        allowance: float,
     ) -> None:
         """A move is decided `lead` days before its effect, and may lose the share `allowance` of
         the members for each day that it spans. `fallback` is the most protective move.
         """
         self._problem, self._sight, self._fallback, self._lead = problem, sight, fallback, lead
+        self._rungs = rungs
         ensemble, horizon = problem.ensemble, problem.horizon
         self._x, self._p = (
             np.broadcast_to(each, (len(each), ensemble.members))
@@ -177,7 +181,7 @@ class Reactions:
     def _chosen(self, past: _Lived, planned: Floats) -> tuple[Floats, Signal | None]:
         """Each member's next move: that of the plan, or one between it and the fallback."""
         members, move, fallback = *past.moves.shape[:2], self._fallback
-        rungs, waiting = rungs_between(self._problem, planned, fallback)[:-1], np.arange(members)
+        rungs, waiting = self._rungs(planned, fallback)[:-1], np.arange(members)
         if not len(rungs):
             return planned, None
         worst = self._peak(past, waiting, planned)
@@ -221,21 +225,6 @@ class Reactions:
         plans, move = np.empty((len(made), self._problem.moves, made.shape[2])), made.shape[1]
         plans[:, :move], plans[:, move], plans[:, move + 1 :] = made, rows, self._fallback
         return self._problem.allowed.repaired(plans)
-
-
-def rungs_between(problem: Problem, row: Floats, last: Floats) -> Floats:
-    """Moves in even steps from one to another, both included. They must not be changed."""
-    return _rungs(problem.layout, tuple(row.tolist()), tuple(last.tolist()))
-
-
-@lru_cache(maxsize=256)
-def _rungs(layout: Layout, *ends: tuple[float, ...]) -> Floats:
-    row, last = np.array(ends)
-    steps = abs(layout.levels(last) - layout.levels(row)).max()
-    steps = max(steps, np.ceil(_MOST_RUNGS * abs(layout.shares(last - row)).max(initial=0)))
-    is_short = layout.combinations <= COARSE and not layout.controls
-    rungs = np.linspace(row, last, int(steps if is_short else min(steps, _MOST_RUNGS)) + 1)
-    return layout.rows(rungs[:, : layout.ladders].round().astype(int), layout.shares(rungs))
 
 
 def _basis(reports: Floats, earlier: Floats) -> Floats:

@@ -15,9 +15,10 @@ from epimpc.control.controller import Controller, Memo
 from epimpc.control.costing import BREACH, COST
 from epimpc.control.first_moves import Levels, nearest_levels
 from epimpc.control.problem import Ensemble, Problem
-from epimpc.control.reaction import COARSE, Reaction, Reactions, Sight, rungs_between
+from epimpc.control.reaction import Reaction, Reactions, Sight
 from epimpc.control.risk import risk_of
-from epimpc.control.solvers.solution import Solution, Status, sample_moves
+from epimpc.control.rungs import COARSE, Rungs
+from epimpc.control.solvers.solution import Effort, Solution, Status, sample_moves, try_plans
 
 _TRIVIAL, _STEPS = 0.01, 3
 """A switch must save this share of the cost up to the horizon, times the square of the levels that
@@ -94,7 +95,7 @@ class Replanning:
         needed must not raise it either, beyond an option's own `cost` or a few of the least steps.
         """
         moves, _, end = self._held
-        costs = np.nan_to_num(end[COST].mean(axis=0), nan=np.inf)
+        costs = np.nan_to_num(end[COST].mean(axis=0), nan=np.inf, posinf=np.inf)
         if not np.isfinite(least := costs.min()):
             return 0.0
         safest = costs[(moves == self.fallback).all(axis=1)].min()
@@ -110,6 +111,25 @@ class Replanning:
         daily = self._sight.run(x, p, problem.segments(None, plans), problem.steps).reports
         excess, breach = daily[:, 0].mean(axis=0), np.log1p(end[BREACH].clip(0, 1e9)).mean(axis=0)
         return moves[np.lexsort((end[COST].mean(axis=0), excess, breach))[0]]
+
+    @cached_property
+    def rungs(self) -> Rungs:
+        """A measure's worth is how far it alone lowers what is limited, for its cost."""
+        problem, layout = self.problem, self.problem.layout
+        if len(measures := sorted(set(layout.measure_of))) == 1:
+            return Rungs(layout, self.fallback, {})
+        is_own = np.equal.outer([-1, *measures], [*layout.measure_of, *[-2] * layout.controls])
+        plans = np.where(is_own, self.fallback, self.lightest)[:, None].repeat(
+            problem.moves, axis=1
+        )
+        x, p = (
+            each.mean(axis=1, keepdims=True) for each in (problem.ensemble.x, problem.ensemble.p)
+        )
+        daily = self._sight.run(x, p, problem.segments(None, plans), problem.steps).reports[:, 0]
+        with np.errstate(all="ignore"):
+            loads, costs = np.log(daily.mean(axis=0) + 1 + 1e-9), problem.evaluate(plans).cost
+            worth = np.nan_to_num((loads[0] - loads[1:]) / (costs[1:] - costs[0]).clip(1e-9))
+        return Rungs(layout, self.fallback, dict(zip(measures, worth.tolist(), strict=True)))
 
     @cached_property
     def lightest(self) -> Floats:
@@ -172,7 +192,8 @@ class Replanning:
         if (key := (problem, allowance)) not in self._reactions:
             calendar = self.controller.calendar
             lead, daily = calendar.notice + calendar.latency, allowance / calendar.every
-            self._reactions[key] = Reactions(problem, self._sight, self.fallback, lead, daily)
+            given = (self._sight, self.rungs, self.fallback, lead, daily)
+            self._reactions[key] = Reactions(problem, *given)
         return self._reactions[key].to(plan)
 
     def plans(
@@ -184,10 +205,12 @@ class Replanning:
         those near the best so far, until none is better.
         """
         central, layout = self.problem.varied(centre), self.problem.layout
-        best = self.controller.solve(self._decision, central, memo, roughly=True)
+        # Where measures or controls can stand in for each other, a quick search misses the trade.
+        effort = Effort.WEEKLY if layout.width > 1 + layout.first_free else Effort.QUICK
+        best = self.controller.solve(self._decision, central, memo, effort)
         first = layout.chosen(best.plan[0])
         safest = self.then(self.fallback, self.fallback)
-        upward = map(layout.chosen, rungs_between(central, best.plan[0], safest[0]))
+        upward = map(layout.chosen, self.rungs(best.plan[0], safest[0]))
         wanted = [first, *upward, *filter(None, [in_force]), *nearest_levels(central, first)]
         found: dict[Levels, Solution] = {}
         tried: set[Levels] = set()
@@ -200,7 +223,8 @@ class Replanning:
                 own = best
                 if levels != first:
                     forced = central.varied(allowed=central.allowed.beginning_at(levels))
-                    own = self.controller.solve(self._decision, forced, memo, roughly=True)
+                    own = self.controller.solve(self._decision, forced, memo, Effort.QUICK)
+                    own = own.or_better(try_plans(forced, best.plan[None]))
                 found[levels] = self._eased(self.judged(self._made_safe(own.plan, safest[0])))
             move = min(found, key=lambda k: (*self._tolled(found[k], k, in_force), k != in_force))
             wanted = nearest_levels(central, move)
@@ -236,12 +260,13 @@ class Replanning:
         they need to, so in most those are wasted, by an amount that jumps as the data change.
         """
         problem, layout = self.problem, self.problem.layout
-        if option.breach or layout.controls:
+        if option.breach or layout.combinations == 1:
             return option
-        strictness = abs(option.plan - self.lightest).sum(axis=1)
+        strictness = abs(layout.levels(option.plan) - layout.levels(self.lightest)).sum(axis=1)
         for move in 1 + np.argsort(-strictness[1:], kind="stable")[:_MOST_EASED]:
             plan = option.plan.copy()
-            plan[move] = rungs_between(problem, plan[move], self.lightest)[:2][-1]
+            lightest = layout.rows(layout.levels(self.lightest), layout.shares(plan[move]))
+            plan[move] = self.rungs(plan[move], lightest)[:2][-1]
             plan = problem.allowed.repaired(plan[None])[0]
             if (plan != option.plan).any() and (trial := self.judged(plan)).beats(option):
                 option = trial

@@ -11,7 +11,7 @@ Arrays end in the axes location and member.
 import copy
 import math
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Self
 
 import numpy as np
@@ -91,16 +91,23 @@ class EnsembleKalman(Filter):
         self._past = np.empty((0, len(self._scales), *self._shape))
         first = [each.value for each in reports if each.known == reports[0].known]
         if self._may_warm_up and system.drifts and max(first, default=0) >= _UNDER_WAY:
-            log_r, others = self._measured(measures)[1], self.x[self.tracker.others]
-            for _ in range(_WARM_UP_WEEKS):
-                self._roll(measures.inputs[:, [0] * 8], -log_r, -log_r)
-            # What is not people, such as a budget, starts where the model says.
-            self.x[self.tracker.others] = others
-            self._parts[0] -= self.transmission.reacts * (log_r + self._parts[0])
+            self._warm_up(measures)
         self._parts[1] = self.transmission.fast * self._changes()[1]
         total = self._parts.sum(axis=0)
         self._past = self._roll(measures.inputs[:, :1], total, total)
         self._first = self.x[system.counts]
+
+    def _warm_up(self, measures: Timeline) -> None:
+        """Only the ill. Doses, totals and budgets start where the model says."""
+        system, log_r = self._system, self._measured(measures)[1]
+        daily = (system.rows[name] for name, each in system.counters.items() if each.is_daily)
+        kept = np.setdiff1d(range(len(self.x)), [*self.tracker.ill, *chain(*daily)])
+        first, totals = self.x[kept], self._totals()
+        for _ in range(_WARM_UP_WEEKS):
+            self._roll(measures.inputs[:, [0] * 8], -log_r, -log_r)
+        self.x[kept] = first
+        self._conserve(totals)
+        self._parts[0] -= self.transmission.reacts * (log_r + self._parts[0])
 
     def _follow(self, measures: Timeline, reports: Sequence[Report]) -> None:
         rows = {each.series.name: row for row, each in enumerate(self.models)}
@@ -379,5 +386,5 @@ def filter_for(
     everywhere = np.repeat(priors.draws[:, None], max(len(populations), 1), axis=1)
     if len(populations):
         everywhere[system.slots.rows(("population",))] = np.array(populations)[:, None]
-    may_warm_up = not scenario.initial and not is_fitted
+    may_warm_up = not (scenario.initial or scenario.imports or is_fitted)
     return EnsembleKalman(tracker, everywhere, transmission, priors, seed, may_warm_up)

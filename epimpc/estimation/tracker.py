@@ -12,6 +12,7 @@ from epimpc.engine.batch import Segments
 from epimpc.engine.kernel import Kernel
 from epimpc.engine.program import program_of
 from epimpc.engine.simulator import Simulator
+from epimpc.model.compartment_kinds import ill_rows, susceptible_rows
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.quantities import Unlisted
 from epimpc.model.timeline import scheduled
@@ -58,6 +59,7 @@ class Tracker:
         """Marks the compartments whose numbers move by chance."""
         self.inflows = [self._inflow(row) for row in range(len(series))]
         """For each series of events, the stocks that they enter, if those are reported too."""
+        self.ill = ill_rows(system)
         self.cases = self._cases()
         """The rows that grow and shrink with the size of the epidemic."""
         inputs = scheduled(system, _PROBED_DAYS).inputs
@@ -105,13 +107,7 @@ class Tracker:
         return self.system.read_by(self.quantities[series])
 
     def _cases(self) -> list[int]:
-        """Those that people pass through once infected, and those that the series count."""
+        """The ill, and the rows that the series count."""
         system = self.system
-        entered = {flow.source for flow in system.infections}
-        leads_back = {flow.source for flow in system.flows if flow.target in entered}
-        passed = (
-            {flow.source for flow in system.flows} - entered - (leads_back - {*system.infected})
-        )
-        series = ca.vertcat(0, *self.quantities[: len(self.series)])
-        read = ca.which_depends(series, system.x, 1, False)
-        return [row for row in system.counts if row in passed or (read[row] and row not in entered)]
+        read = system.read_by(ca.vertcat(0, *self.quantities[: len(self.series)]))
+        return sorted(self.ill | read.intersection(system.counts) - susceptible_rows(system))

@@ -177,7 +177,8 @@ def _as_lived(controller: Controller, today: int) -> Timeline:
 
 def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     scenario, controller, breach = advice.scenario, advisor.controller, advice.prospect.breach
-    yield from (*scenario.source.warnings, *doubtful_formulas(scenario))
+    end = advisor.fresh.horizon.end
+    yield from (*scenario.source.warnings, *doubtful_formulas(scenario, "plan", end))
     yield from (*advice.now.system.measures.warnings, *unused_values(advice.now.system))
     yield from (*_unused_schedule(scenario), *advice.now.warnings)
     # A `set` is how a control's past is recorded, so it is meant to end.
@@ -190,11 +191,7 @@ def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     if advice.season_limit and not advisor.left_of_season and not advice.trigger:
         message = "the season has ended, so the risk is for the days up to the horizon"
         yield scenario.warning(("policy", "risk_covers"), message)
-    elif (
-        advice.season_limit
-        and not advisor.replanning
-        and advisor.season.stop > advisor.fresh.horizon.end
-    ):
+    elif advice.season_limit and not advisor.replanning and advisor.season.stop > end:
         message = f"the risk is stated only up to the horizon, {advice.end}"
         if advisor.unavoidable > advisor.budget.risk:
             message += ". With the most protective move held to the season's end, it is "

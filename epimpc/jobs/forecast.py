@@ -40,11 +40,11 @@ from epimpc.report.files import inputs_of
 from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
 from epimpc.results.backtest import place_name
 from epimpc.results.forecast import CapacityRisk, Forecasts, SeriesForecast
-from epimpc.results.watched import Watched
+from epimpc.results.watched import Watched, fullness
 from epimpc.scenario.estimation_spec import Estimation
 from epimpc.scenario.load import load
 from epimpc.scenario.spec import Scenario
-from epimpc.wording import listing
+from epimpc.wording import chance, listing
 
 _SCORED_FORECASTS = 600
 """About so many past dates times locations are replayed, to say how the method has done."""
@@ -122,6 +122,8 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
     system = DriftingSystem(System(then))
     watch, capacity = role(system, "watch"), role(system, "capacity")
     recorded = [watch.value, capacity.value if capacity else ca.SX(0)] if watch else []
+    groups = fullness(system, watch, capacity).values() if watch and capacity else ()
+    recorded += [ca.mmax(ca.vertcat(*groups))] if groups else []
     tracking = Tracking(
         table, calibration, system, today, members_for(table), is_explained, recorded
     )
@@ -170,6 +172,7 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
         warnings.append(f"A forecast does not use {unused}; --projection does.")
     if risks and watch:
         warnings += _of_another_stock(then, watch, tracking)
+        warnings += _of_a_group(on, today, horizon, risks) if groups else []
     return Forecasts(
         *(used, as_of, ahead, series, [each for each in risks if each.location.code not in silent]),
         past=past or [],
@@ -215,11 +218,22 @@ def _risks(
             first = today + 1 + over.argmax(axis=0)[over.any(axis=0)]
             points = np.quantile(first, (0.05, 0.5, 0.95)).round() if len(first) else ()
             now = (float(np.median(limit[0])), float(np.median(values[0])))
-            chance = float(over.any(axis=0).mean())
+            share = float(over.any(axis=0).mean())
             found.append(
-                CapacityRisk(place, label, *now, chance, list(map(scenario.date_of, points)))
+                CapacityRisk(place, label, *now, share, list(map(scenario.date_of, points)))
             )
     return found
+
+
+def _of_a_group(on: Filter, today: int, horizon: int, risks: list[CapacityRisk]) -> list[str]:
+    """The last quantity that is recorded is how full the fullest group is."""
+    fullest = on.history[today - on.day - 1 :, -2][1 : max(horizon - today, 0) + 1]
+    share = float((fullest > 1).any(axis=0).mean(axis=-1).max())
+    text = (
+        "The chance of passing capacity is for all groups together. That some group passes its "
+        f"own has a chance of {chance(share)}."
+    )
+    return [text] * (share > max(each.chance for each in risks) + 0.01)
 
 
 def _of_another_stock(scenario: Scenario, watch: Role, tracking: Tracking) -> list[str]:

@@ -13,7 +13,9 @@ import numpy as np
 
 from epimpc import size_limits
 from epimpc.arrays import Floats
+from epimpc.calibration.fitted_values import filled
 from epimpc.calibration.fitting import Calibration, calibrated
+from epimpc.calibration.formulation import initial_from
 from epimpc.calibration.observables import standing_alone
 from epimpc.calibration.posterior import posterior_of
 from epimpc.calibration.stage import stages_of
@@ -54,7 +56,11 @@ def fitted_on(table: Surveillance, as_of: date) -> tuple[Calibration | None, Sce
     then, _ = known_on(table.scenario, as_of)
     stage = stages_of(then)[-1]
     if not stage.has_fit:
-        return None, standing_alone(stage, stage.as_it_was()).replaced(plant=None)
+        if stage.spec.initial and then.locations:
+            message = 'initial values cannot be read from the data for several "locations"'
+            raise stage.error(("initial",), message, 'Give them as shares of N under "initial".')
+        whole = filled(stage.as_it_was(), initial_from(stage, table.data.as_released(as_of)))
+        return None, standing_alone(stage, whole).replaced(plant=None)
     calibration = calibrated(then, table.data.as_released(as_of), as_of)
     return calibration, calibration.as_it_was()
 

@@ -166,13 +166,13 @@ def _far(
 
 
 def most_seen(system: System, column: Column) -> float:
-    """Beyond this a network's forecast of that quantity is a guess. Compartments have no end."""
-    outputs = system.network.contents.outputs if system.network else ()
+    """Beyond this a learned model's forecast of that quantity is a guess."""
+    outputs = system.model.learned.contents.outputs if system.model.learned else ()
     return next((_FAR * each.highest for each in outputs if each.state == column), np.inf)
 
 
 def untried_forecasts(system: System, peaks: Mapping[Column, float]) -> list[str]:
-    """Warnings of what a network gives that is far above anything in its runs."""
+    """Warnings of what a learned model gives that is far above anything in its runs."""
     return [
         system.scenario.warning(_KEY, f"{name} goes far above the training runs, {_UNSAFE}")
         for name, peak in peaks.items()

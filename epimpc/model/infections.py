@@ -111,12 +111,12 @@ def _between(
         if id(flow) not in excluded and flow.source is not None and flow.target is not None
     }
     links |= feeds
-    after = _reach({flow.target for flow in infections if flow.target is not None}, links)
+    after = reached_from({flow.target for flow in infections if flow.target is not None}, links)
     infectious = {row for flow in infections for row in carriers[id(flow)]}
-    return after & _reach(infectious, {(b, a) for a, b in links})
+    return after & reached_from(infectious, {(b, a) for a, b in links})
 
 
-def _reach(found: set[int], links: set[tuple[int, int]]) -> set[int]:
+def reached_from(found: set[int], links: set[tuple[int, int]]) -> set[int]:
     while more := {b for a, b in links if a in found} - found:
         found = found | more
     return found

@@ -8,12 +8,13 @@ from typing import Any
 
 from epimpc.arrays import Floats
 from epimpc.control.hinges import Hinge
+from epimpc.control.policy import Decision
 from epimpc.learning.extent import most_seen
 from epimpc.report.fit import brief_findings
 from epimpc.report.forecast import past_finding
 from epimpc.report.posterior import posterior_finding
 from epimpc.results.advice import Advice, Option, Prospect
-from epimpc.scenario.measure_spec import in_words
+from epimpc.scenario.measure_spec import in_full, in_words
 from epimpc.wording import chance, count, long_date, number
 
 _MOST_CONTROLS, _MOST_STRETCHES, _MOST_NEXT = 4, 5, 4
@@ -28,7 +29,7 @@ _STATUS = {
     "infeasible": "no plan found keeps the limits at the risk allowed; this exceeds them by least",
 }
 _OF_COSTS = "are for comparing moves, and are low: they let later ones take all the risk allowed"
-_SHORT_DAYS = 91
+_SHORT_DAYS, _TRIED_DAYS = 91, 42
 _OF_SHORT_DATA = "ranges from under three months of reports tend to be too narrow: add older ones"
 _BY_TRIGGERS = (
     "in each draw the triggers answer that draw's own reports. The later moves shown are the "
@@ -206,7 +207,9 @@ def _hinges(advice: Advice) -> Iterator[str]:
     if (factor := grounds.transmission) and factor < _NO_MARGIN:
         yield f"if transmission is at all above the estimate, {instead}"
         return
-    if factor and grounds.cut and factor * (1 - grounds.cut) < 1 - _LEAST_SHARE:
+    # The reports have told what transmission is under a level that has long been in force.
+    is_tried = advice.in_force and advice.in_force[0] == move and advice.in_force[1] >= _TRIED_DAYS
+    if factor and grounds.cut and not is_tried and factor * (1 - grounds.cut) < 1 - _LEAST_SHARE:
         least, believed = whole_percent(1 - factor * (1 - grounds.cut)), whole_percent(grounds.cut)
         doubt = f"{move} cuts transmission by less than {least} (it is put at {believed})"
         yield f"if {doubt}, {instead}"
@@ -227,7 +230,7 @@ def _next_reading(advice: Advice) -> Iterator[str]:
     if signal := advice.grounds.signal:
         second, kind = advice.decisions[1], "total" if signal.is_total else "mean"
         side = "above" if signal.is_upper else "below"
-        planned = _move(advice, advice.level_name(second.levels), second.controls)
+        planned = _after(advice, second, advice.decisions[0].levels)
         what = "the newest report" if signal.is_single else f"the week's {kind}"
         what = "the week's rise" if signal.is_rise else what
         reading = f"{what} of {signal.series} is {side} {_rounded(signal.reading)}"
@@ -312,7 +315,7 @@ def _cost(prospect: Prospect | None) -> float | None:
 
 def _remark(option: Option) -> str:
     return (
-        " (advised)" if option.is_advised else "" if option.is_allowed else " (against the rules)"
+        " (advised)" if option.is_advised else "" if option.is_allowed else " (not allowed today)"
     )
 
 
@@ -322,7 +325,7 @@ def _passing(advice: Advice) -> str:
 
 def _first_move(advice: Advice) -> str:
     level, kept = advice.decision["level"], advice.in_force
-    text = _move(advice, level, advice.decisions[0].controls)
+    text = _after(advice, advice.decisions[0], [each for each, _ in advice.stays])
     if level is None:
         return text
     if advice.scenario.measures:
@@ -330,6 +333,12 @@ def _first_move(advice: Advice) -> str:
     if kept is None:
         return f"level {text}"
     return f"{'stay at' if kept[0] == level else 'move to'} level {text}"
+
+
+def _after(advice: Advice, move: Decision, before: Sequence[int]) -> str:
+    """It also names the measures that are lifted."""
+    level = in_full(advice.scenario.ladders, move.levels, before) if move.levels else None
+    return _move(advice, level, move.controls)
 
 
 def _move(advice: Advice, level: str | None, controls: Floats) -> str:
@@ -357,8 +366,11 @@ def _next_date(advice: Advice) -> str:
 
 def _later(advice: Advice) -> str:
     moves = [(_move(advice, advice.level_name(d.levels), d.controls), d) for d in advice.decisions]
-    changes = [next(run) for _, run in groupby(moves, key=lambda move: move[0])][1:]
-    texts = [f"{text} from {advice.scenario.date_of(d.start)}" for text, d in changes]
+    stretches = (next(run)[1] for _, run in groupby(moves, key=lambda move: move[0]))
+    texts = [
+        f"{_after(advice, move, before.levels)} from {advice.scenario.date_of(move.start)}"
+        for before, move in pairwise(stretches)
+    ]
     if len(texts) > _MOST_STRETCHES:
         texts[_MOST_STRETCHES - 1 :] = ["the rest is in policy.csv"]
     until = advice.timeline.until

@@ -142,12 +142,17 @@ class Advice(Shown):
     @property
     def in_force(self) -> tuple[str, int] | None:
         """The level that the decision takes over from and its days by then, if any is on record."""
-        move, entries = self.decisions[0], self.now.system.scenario.schedule.values()
-        if move.level is None or not any(entry.levels for entry in entries):
+        entries = self.now.system.scenario.schedule.values()
+        if not self.stays or not any(entry.levels for entry in entries):
             return None
-        stays = [self.timeline.stay_before(move.start, i) for i in range(len(move.levels))]
-        levels, days = zip(*stays, strict=True)
+        levels, days = zip(*self.stays, strict=True)
         return str(self.level_name(levels)), min(days)
+
+    @property
+    def stays(self) -> list[tuple[int, int]]:
+        """For each ladder, the level that the decision takes over from, and its days by then."""
+        move = self.decisions[0]
+        return [self.timeline.stay_before(move.start, i) for i in range(len(move.levels))]
 
     def level_name(self, levels: int | Sequence[int] | None) -> str | None:
         """That of a `Decision`'s `level` or `levels`. Of several measures, those in force."""

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epimpc.control.hinges import Hinge, Hinges, immune_rows
+from epimpc.control.hinges import Hinge, Hinges
 from epimpc.control.policies.advisor import Advisor
-from epimpc.control.reaction import Reaction, Signal, rungs_between
+from epimpc.control.reaction import Reaction, Signal
 from epimpc.estimation.tracker import Tracker
+from epimpc.model.compartment_kinds import immunity_of
 from epimpc.results.watched import follows_people
-from epimpc.scenario.measure_spec import Ladder, full_name, in_words
+from epimpc.scenario.measure_spec import Ladder, full_name, in_full, in_words
 
 _MOST_VALUES = 2
 
@@ -43,13 +44,14 @@ class Grounds:
 
 def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Grounds:
     system, x, replanning = tracker.system, advisor.unseen.x, advisor.replanning
-    rows = immune_rows(system, tracker.cases)
-    shares = x[rows].sum(axis=0) / x[system.people].sum(axis=0) if rows else None
-    found = Grounds(None if shares is None else np.quantile(shares, (0.05, 0.5, 0.95)).tolist())
     problem, plan, ladders = advisor.fresh, advisor.best.plan, advisor.controller.ladders
+    found, first = Grounds(None), problem.layout.chosen(plan[0])
+    if immunity := immunity_of(system):
+        now = (advisor.unseen.p, problem.horizon.inputs[:, :1], problem.horizon.first_day)
+        found.immune = np.quantile(immunity.share(x, *now).full(), (0.05, 0.5, 0.95)).tolist()
     if ladders and len(reaction.plans) > 1 and advisor.controller.calendar.free(0)[1:2] == [1]:
         counts = Counter(map(problem.layout.chosen, reaction.plans[:, 1])).most_common()
-        found.next_levels = {in_words(ladders, k): n / len(reaction.plans) for k, n in counts}
+        found.next_levels = {in_full(ladders, k, first): n / len(reaction.plans) for k, n in counts}
     if not replanning:
         return found
     found.counts_on_replanning, found.signal = True, reaction.signal
@@ -60,8 +62,8 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
         season = advisor.to_seasons_end(problem, advisor.past)
         found.season_risk = replanning.risk_over(season, left - 1, plan)
         found.season_end = advisor.season.stop
-    first, stricter = problem.layout.chosen(plan[0]), {}
-    for row in rungs_between(problem, plan[0], replanning.fallback):
+    stricter = {}
+    for row in replanning.rungs(plan[0], replanning.fallback):
         levels = problem.layout.chosen(row)
         is_open = levels != first and problem.allowed.can_begin_at(levels)
         # Under some rules, a stricter move today uses up what a later decision needs.
@@ -72,7 +74,8 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
         found.passed_over = in_words(ladders, problem.layout.chosen(replanning.kept.plan[0]))
         found.is_riskier = replanning.lost(replanning.kept.plan) > replanning.lost(plan)
     hinges = Hinges(replanning, system, plan)
-    found.transmission, found.immunity = hinges.transmission(), hinges.immunity(rows)
+    found.transmission = hinges.transmission()
+    found.immunity = hinges.immunity(immunity) if immunity else None
     # A level that is not to be enacted can only seem to matter, by its likeness to one that is.
     # The effect of the one that is advised is what `transmission` has told of.
     used = _names(ladders, problem.layout.chosen(replanning.fallback))

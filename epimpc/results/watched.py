@@ -98,7 +98,7 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
             labels.get(capacity.formula, "capacity"),
         )
         watched.append(Watched(*follow(watch.formula, watch.value), *ceiling))
-        quantities.update(_fullness(system, watch, capacity).items())
+        quantities.update(fullness(system, watch, capacity).items())
     for limit in limits:
         is_known = any(ca.is_equal(quantities[w.column], limit.value, 300) for w in watched)
         is_known |= any(ca.is_equal(used, limit.value, 300) for used in supplies.values())
@@ -135,7 +135,7 @@ def watchlist(system: System, limits: list[Bound]) -> Watchlist:
     return Watchlist(quantities, watched, dead, list(parameters), ranked)
 
 
-def _fullness(system: System, watch: Role, capacity: Role) -> dict[Unlisted, ca.SX]:
+def fullness(system: System, watch: Role, capacity: Role) -> dict[Unlisted, ca.SX]:
     """For each group that has a capacity of its own, the share of it that is taken."""
     shapes = system.scope.shapes
     load, room = (system.scope.formula(each.formula, each.key) for each in (watch, capacity))

@@ -120,3 +120,8 @@ def in_words(ladders: Sequence[Ladder], levels: Sequence[int], before: Sequence[
             where = "" if all(now == level for _, now, _ in own) else f" ({', '.join(groups)})"
             parts.append(f"{measure} {own[0][0].levels[level]}{where}")
     return ", ".join(parts) or ("no change" if before else "no measures")
+
+
+def in_full(ladders: Sequence[Ladder], levels: Sequence[int], before: Sequence[int]) -> str:
+    """Those above the first, and also those that go back to it from `before`."""
+    return in_words(ladders, levels, [-bool(each) for each in before] if any(before) else ())

@@ -8,8 +8,10 @@ from pytest import approx
 from scipy.stats import norm
 
 from epimpc.control.controller import Controller
+from epimpc.control.layout import Layout
 from epimpc.control.policies.advisor import Advisor
-from epimpc.control.reaction import rungs_between, sight_of
+from epimpc.control.reaction import sight_of
+from epimpc.control.rungs import Rungs
 from epimpc.estimation.estimator import Belief
 from epimpc.model.system import System
 from epimpc.observation.likelihood import Noise
@@ -56,7 +58,9 @@ def test_a_move_loses_the_draws_that_no_later_one_can_save(growth):
 def test_later_decisions_can_choose_every_level_of_a_short_ladder():
     levels = {f"l{n}": {"cut": 0.02 * n, "cost": n * n} for n in range(7)}
     problem = advised(0.05, levels=levels).problem
-    assert rungs_between(problem, np.zeros(1), np.full(1, 6.0)).ravel().tolist() == [*range(7)]
+    assert Rungs(problem.layout, top := np.full(1, 6.0), {})(np.zeros(1), top).ravel().tolist() == [
+        *range(7)
+    ]
 
 
 def test_a_quiet_horizon_does_not_make_a_long_season_certain():
@@ -194,3 +198,29 @@ def test_a_weekly_report_of_a_stock_is_watched_as_its_one_day():
     growth = norm.isf(weekly.chance, 0.03, SD)
     assert weekly.reading == approx(100 * np.exp(10 * growth), rel=0.01)
     assert daily.reading == approx(100 * np.exp(7 * growth), rel=0.02)
+
+
+def on_and_off(**measures):
+    return {
+        name: {"multiplies": "g", "levels": {"off": {}, "on": {"g": factor, "cost": cost}}}
+        for name, (factor, cost) in measures.items()
+    }
+
+
+def test_later_decisions_add_one_measure_at_a_time_and_the_best_first():
+    measures = on_and_off(dear=(0.3, 9), good=(0.3, 1), weak=(0.9, 1))
+    rungs = advised(0.07, levels=None, scenario={"measures": measures}).replanning.rungs
+    up = [[0, 0, 0], [0, 1, 0], [0, 1, 1], [1, 1, 1]]
+    assert rungs(np.zeros(3), np.ones(3)).tolist() == up
+    assert rungs(np.ones(3), np.zeros(3)).tolist() == up[::-1]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rungs_go_from_one_move_to_the_other_and_never_back(seed):
+    random = np.random.default_rng(seed)
+    sizes = tuple(random.integers(2, 6, random.integers(1, 5)).tolist())
+    layout = Layout(sizes, int(random.integers(2)), tuple(range(len(sizes))))
+    row, last = layout.at_random(random, 2)
+    rungs = Rungs(layout, last, dict(enumerate(random.random(len(sizes)))))(row, last)
+    assert rungs[[0, -1]] == approx(np.array([row, last]))
+    assert (np.diff(rungs, axis=0) * (last - row) >= 0).all()

@@ -6,6 +6,7 @@ import numpy as np
 
 from epimpc.control.controller import Controller, Memo
 from epimpc.control.first_moves import Levels, by_first_level
+from epimpc.control.limits import ROUNDING
 from epimpc.control.policies.mpc import MPC, sound, steps_for_moves
 from epimpc.control.policy import Decision
 from epimpc.control.problem import Ensemble, Problem
@@ -54,6 +55,11 @@ class Advisor(MPC):
             return self.replanning.plans(centre, Memo(), self.in_force(self.past), everything=True)
         best, found = by_first_level(self.controller, self.problem)
         # The options are shown on the fresh draws, so those have the last word.
+        if 0 < best.breach < np.inf:
+            found = {levels: self._or_held(each) for levels, each in found.items()}
+            options = list(found.values())
+            best = options[self.fresh.evaluate(np.array([s.plan for s in options])).order()[0]]
+            best = replace(best, breach=max(best.breach, ROUNDING), claim=Status.FEASIBLE)
         kept = [s for s in found.values() if risk_of(self.fresh, s.plan) <= self.budget.risk]
         if kept:
             costs = self.fresh.evaluate(np.array([each.plan for each in kept])).cost
@@ -62,6 +68,12 @@ class Advisor(MPC):
                 return best, found
             best = replace(cheapest[0], breach=0.0, claim=Status.FEASIBLE, bound=None)
         return best, found
+
+    def _or_held(self, solution: Solution) -> Solution:
+        """Among few draws, a plan may seem to exceed the limits less than its first move held."""
+        plan = solution.plan
+        plans = np.array([plan, *self.fresh.allowed.repaired(plan[None, [0] * len(plan)])])
+        return replace(solution, plan=plans[self.fresh.evaluate(plans).order()[0]])
 
     def _posed(self, ensemble: Ensemble, today: int) -> Problem:
         if self.days[0] > today:

@@ -13,7 +13,7 @@ from epimpc.control.problem import Ensemble, Problem
 from epimpc.control.reaction import Sight
 from epimpc.control.replanning import Budget, Replanning
 from epimpc.control.risk import risk_of
-from epimpc.control.solvers.solution import Solution, sample_moves
+from epimpc.control.solvers.solution import Effort, Solution, sample_moves
 from epimpc.engine.accuracy import Accuracy, StepChooser
 from epimpc.engine.batch import Segments, Trace
 from epimpc.errors import InputError
@@ -68,7 +68,7 @@ class MPC:
             risk: float | None = replanning.risk(solution.plan)
         else:
             # Each plan costs a rollout per draw, so the tree is much quicker than the GA.
-            roughly = bool(self._sight) and has_few_plans(problem)
+            roughly = Effort.QUICK if self._sight and has_few_plans(problem) else None
             solution = controller.solve(number, problem, self._memo, roughly)
             risk = risk_of(fresh, solution.plan) if fresh else None
         solution = sound(controller, problem, solution)
