@@ -42,6 +42,8 @@ _MANY_MEMBERS = 400
 """With so many, chance correlations do a projection less harm than ignoring weak ones does."""
 _FAR = 3.0
 """Standard deviations. One report so far off is stray; a second means that the state is lost."""
+_AGREES, _LEAD_DAYS = 1.0, 14
+"""A later series can tell so only if a recent report of the lead was so far off on that side."""
 
 
 class EnsembleKalman(Filter):
@@ -70,6 +72,8 @@ class EnsembleKalman(Filter):
         self._is_wary = transmission.reacts or self._shape[1] < _MANY_MEMBERS
         self._reported, self._quiet = np.full((2, self._shape[0]), -np.inf)
         """The last day with a report, and with one of which less than a case was expected."""
+        self._led = np.full((2, self._shape[0]), [[-np.inf], [0]])
+        """The day of the lead series' last report, and its surprise."""
         self._side = np.zeros((len(self.models), self._shape[0]))
         self._is_new = np.ones_like(self._side, dtype=bool)
 
@@ -77,7 +81,7 @@ class EnsembleKalman(Filter):
         other = super().copy(times)
         for name in ("_parts", "_scores", "_first"):
             setattr(other, name, np.tile(getattr(self, name), times))
-        for name in ("_reported", "_quiet", "_side", "_is_new", "unrest", "_wave"):
+        for name in ("_reported", "_quiet", "_led", "_side", "_is_new", "unrest", "_wave"):
             setattr(other, name, copy.deepcopy(getattr(self, name)))
         other._seasons = self._seasons.frozen()
         return other
@@ -247,7 +251,14 @@ class EnsembleKalman(Filter):
 
         gap, surprise = model.surprise(before := scaled(), value, doubt, at)
         side = np.sign(surprise) * (abs(surprise) > _FAR)
-        if (is_lost := (side != 0) & ((side == self._side[row, at]) | self._is_new[row, at])).any():
+        is_lost = (side != 0) & ((side == self._side[row, at]) | self._is_new[row, at])
+        if row == self.tracker.lead:
+            self._led[:, at] = np.full(len(at), self.day), surprise
+        else:
+            # If the lead is on course, it is the link between them that is off, and not the size.
+            since, agrees = self.day - self._led[0, at], side * self._led[1, at] > _AGREES
+            is_lost &= (since > _LEAD_DAYS) | (agrees & ~self._is_new[row, at])
+        if is_lost.any():
             self._widen(at[is_lost], abs(gap[is_lost]))
             lost = at[is_lost & ~self._is_new[row, at]].tolist()
             self.restarts += [(self.day, location, model.series.name) for location in lost]

@@ -62,6 +62,8 @@ class Tracker:
         self.ill = ill_rows(system)
         self.cases = self._cases()
         """The rows that grow and shrink with the size of the epidemic."""
+        self.lead = min(range(len(series)), key=self._lateness, default=0)
+        """The series that follows infection most closely."""
         inputs = scheduled(system, _PROBED_DAYS).inputs
         some = p[:, :_PROBED]
         start = system.start(some, inputs[:, :1])
@@ -102,6 +104,17 @@ class Tracker:
             if other.delay >= own.delay and entered <= (read := self._read(series))
         }
         return Inflow(sorted(entered), stocks) if stocks else None
+
+    def _lateness(self, series: int) -> tuple[int, bool]:
+        """The flows between infection and what it counts. Events come before their stock."""
+        system, read = self.system, self._read(series)
+        for name, counter in system.counters.items():
+            read = read | set(counter.counted) if read & set(system.rows[name]) else read
+        reached, steps = {flow.target for flow in system.infections}, 0
+        while not read & reached and steps < len(system.people):
+            reached |= {flow.target for flow in system.flows if flow.source in reached - {None}}
+            steps += 1
+        return steps, self.is_stock[series]
 
     def _read(self, series: int) -> set[int]:
         return self.system.read_by(self.quantities[series])

@@ -240,7 +240,7 @@ def test_days_ahead_are_whole_and_may_be_one_number():
 
 def test_each_series_names_its_own_rising_places_and_no_capacity_is_hidden():
     rows = [
-        f"{day(7 * week)},{place},{round(900 * 0.7**week)},{round(20 * 1.5**week)}\n"
+        f"{day(7 * week)},{place},{round(900 * 0.7**week)},{round(400 * 0.8**week)}\n"
         for place in "ABCDEFGH"
         for week in range(6)
     ]

@@ -48,3 +48,13 @@ def test_the_track_record_names_a_later_series_whose_intervals_mostly_missed():
 
 def test_deaths_so_far_are_not_taken_for_new_ones_in_silence():
     assert any("it never falls" in each for each in forecast_of(weekly(30).cumsum()).warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_series_that_the_model_cannot_give_does_not_drag_the_others_along(seed):
+    plain = {"icu_mortality": 0.01, "ward_mortality": 0.001}
+    found = forecast_of(weekly(700), parameters=plain, seed=seed)
+    assert [each.point(0.5)[-1] for each in found.series[:2]] == pytest.approx(
+        [2000, 500], rel=0.15
+    )
+    assert [each.partition(":")[0] for each in found.warnings] == ["deaths"]
