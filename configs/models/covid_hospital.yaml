@@ -23,8 +23,10 @@ parameters:
   immune_days: {lognormal: [300, 100], min: 60}     # (ours)
   imported: {lognormal: [2e-6, 4e-6]}               # (ours) a person's daily risk from elsewhere
   seeded: {lognormal: [1e-3, 5e-3], max: 0.02}      # (ours) the share exposed at the start
+  incidental: 0                                     # a person's daily chance of admission regardless
 valid:
   contact: {min: 0}
+  incidental: {min: 0}
   admitted: {min: 0, max: 1}
   critical: {min: 0, max: 1}
   icu_mortality: {min: 0, max: 1}
@@ -45,6 +47,7 @@ flows:
   C -> R: (1 - icu_mortality) * C / icu_days
   C -> D: icu_mortality * C / icu_days
   R -> S: R / immune_days
+  S -> W: incidental * S
 initial: {E: seeded * N}
 infections: [S -> E]
 watch: H
@@ -73,3 +76,4 @@ labels:
   immune_days: Days that immunity lasts
   imported: A person's daily risk of infection from elsewhere
   seeded: Share of people infected at the start
+  incidental: A person's daily chance of being counted as admitted, whatever the epidemic does

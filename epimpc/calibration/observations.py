@@ -1,7 +1,7 @@
 """The observations of a stage: which numbers of the data meet which days of the model."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -67,11 +67,17 @@ def column(stage: Stage, data: Series, text: str) -> Floats:
 
 
 def observed_in(
-    stage: Stage, data: Series, days: tuple[int, int], system: System, shared: int | None = None
+    stage: Stage,
+    data: Series,
+    days: tuple[int, int],
+    system: System,
+    shared: Mapping[str, int] | None = None,
+    may_lack: bool = False,
 ) -> tuple[list[Observed], list[str]]:
     """The usable observations from the first to the last of `days`, and any warnings.
 
-    One of several places is given the rhythm that they have `shared`, and may lack a series.
+    One of several places is given each series' rhythm at them all, as `shared`. Unless it
+    `may_lack` a series, one with no values is an error.
     """
     scenario, found, warnings = stage.scenario, [], []
     dated = np.array([scenario.day_of(date) for date in data.dates], dtype=int)
@@ -84,7 +90,9 @@ def observed_in(
         with system.scope.at(key):
             values = column(stage, data, name)
         counts_events = system.counts_events(observable.mean(system))
-        spans, assumed, assumption = spans_of(spec, data, name, values, counts_events, shared)
+        spans, assumed, assumption = spans_of(
+            spec, data, name, values, counts_events, (shared or {}).get(name)
+        )
         is_given = np.isfinite(values) & (days[0] <= dated) & (dated <= days[1])
         rhythm = int(np.median(np.diff(dated[is_given]))) if is_given.sum() > 1 else 1
         has_value = np.isfinite(values)
@@ -112,7 +120,7 @@ def observed_in(
             message = f"the {stage.spec.loss} loss takes no negative values, so {negative.sum()} "
             warnings.append(f"{name}: {message}left out, the first on {first}")
             series = series.only(~negative)
-        if not len(series.days) and not shared:
+        if not len(series.days) and not may_lack:
             window = " to ".join(str(scenario.date_of(day)) for day in days)
             raise scenario.error(
                 key, f"{quote(name)} has 0 data points from {window}", _extent(data, values)

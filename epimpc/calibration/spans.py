@@ -29,15 +29,12 @@ def spans_of(
     counts_events: bool,
     shared: int | None = None,
 ) -> Spans:
-    """For each row. `shared` is the rhythm of all places, where the data are those of one."""
+    """For each row. `shared` is the series' rhythm at all places, if the data are of one."""
     days = np.array([date.toordinal() for date in data.dates], dtype=np.int64)
-    gaps, is_given = _gaps(days), np.isfinite(values)
-    certain = np.zeros(len(days), dtype=bool)
+    gaps, certain = _gaps(days), np.zeros(len(days), dtype=bool)
     if spec.period == "since_last":
-        own = _gaps(days[is_given])
-        # A blank among daily counts is a missing value, and not a part of the next.
-        gaps[is_given] = own if _is_weekly(own) else gaps[is_given]
-        return Spans(gaps, certain)
+        own, is_sparse = _own_gaps(days, values)
+        return Spans(np.where(is_sparse & (gaps == 1), own, gaps), certain)
     if spec.period:
         return Spans(np.full(len(days), spec.period), certain)
     names = [name] if name in data.columns else parse(name).names()
@@ -49,34 +46,47 @@ def spans_of(
         )
         return Spans(np.ones_like(gaps), certain if known is None else known > 1, message)
     spans = usual_spans(days) if known is None else known
-    if spans.tolist() == [1]:
-        return _alone(shared or (_WEEK if "week" in data.date_column.lower() else None))
-    return _among_blanks(days, spans, is_given) or _after_gaps(spans, gaps)
+    if spans[is_given := np.isfinite(values)].tolist() == [1]:
+        rhythm = shared or (_WEEK if "week" in data.date_column.lower() else None)
+        message = (
+            'one value does not tell how many days it counts, so it is taken as one; see "period"'
+        )
+        return Spans(np.where(is_given, rhythm or 1, spans), is_given & (not rhythm), message)
+    return _among_blanks(days, spans, values) or _after_gaps(spans, gaps)
 
 
 def _gaps(days: Ints) -> Ints:
     return np.diff(days, prepend=days[:1] - (days[1] - days[0] if len(days) > 1 else 1))
 
 
-def _is_weekly(gaps: Ints) -> bool:
-    return len(gaps) > 0 and bool(np.median(gaps) >= _WEEK)
+def _own_gaps(days: Ints, values: Floats) -> tuple[Ints, Bools]:
+    """By row, the days since the column's last value, and whether such a gap is its rhythm.
+
+    One gap among daily values is of missing ones, unless it is a week and ends in a week's worth.
+    """
+    gaps, is_sparse = np.ones_like(days), np.zeros(len(days), dtype=bool)
+    if (is_given := np.isfinite(values)).any():
+        own, given = _gaps(days[is_given]), values[is_given]
+        is_long = np.pad(own > 1, 1)
+        is_week = (own == _WEEK) & (given > _WEEK**0.5 * np.roll(given, 1))
+        gaps[is_given] = own
+        is_sparse[is_given] = is_long[1:-1] & (is_long[:-2] | is_long[2:]) | is_week
+    return gaps, is_sparse
 
 
-def _alone(rhythm: int | None) -> Spans:
-    message = 'one date does not tell how many days it counts, so it is taken as one; see "period"'
-    return Spans(np.array([rhythm or 1]), np.array([not rhythm]), message)
-
-
-def _among_blanks(days: Ints, spans: Ints, is_given: Bools) -> Spans | None:
+def _among_blanks(days: Ints, spans: Ints, values: Floats) -> Spans | None:
     """For a column with fewer values than the table has days, as a week's count beside beds."""
-    own = np.ones_like(spans)
-    own[is_given] = usual_spans(days[is_given])
-    if not (is_sparse := (spans == 1) & (own > 1)).any():
+    own, is_sparse = _own_gaps(days, values)
+    if not (is_sparse := is_sparse & (spans == 1)).any():
         return None
-    every = int(np.median(own[is_sparse]))
+    every = int(np.quantile(own[is_sparse], 0.5, method="lower"))
     message = f"where it has a value only every {every} days, that is taken to count "
     if every < _WEEK:
-        return Spans(spans, is_sparse, f'{message}one day; "period: {every}" takes it to count all')
+        is_usual = is_sparse.sum() > np.isfinite(values).sum() / 2
+        message += 'one day; "period: since_last" takes it to count all'
+        return Spans(spans, is_sparse, message) if is_usual else None
+    # A longer gap has lost a value, but months differ by some days.
+    own = np.where(own > every + 3, every, own)
     message += 'all of them; "period" settles it'
     return Spans(np.where(is_sparse, own, spans), is_sparse, message)
 

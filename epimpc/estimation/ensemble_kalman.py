@@ -73,7 +73,7 @@ class EnsembleKalman(Filter):
         self._reported, self._quiet = np.full((2, self._shape[0]), -np.inf)
         """The last day with a report, and with one of which less than a case was expected."""
         self._led = np.full((2, self._shape[0]), [[-np.inf], [0]])
-        """The day of the lead series' last report, and its surprise."""
+        """The day of the lead series' last report, if that was not tiny, and its surprise."""
         self._side = np.zeros((len(self.models), self._shape[0]))
         self._is_new = np.ones_like(self._side, dtype=bool)
 
@@ -99,16 +99,23 @@ class EnsembleKalman(Filter):
         self._parts[1] = self.transmission.fast * self._changes()[1]
         total = self._parts.sum(axis=0)
         self._past = self._roll(measures.inputs[:, :1], total, total)
-        self._first = self.x[system.counts]
+        self._first = self.x[self.tracker.ill]
 
     def _warm_up(self, measures: Timeline) -> None:
-        """Only the ill. Doses, totals and budgets start where the model says."""
+        """Only the ill. Doses, totals and budgets start where the model says.
+
+        Patients who are given under the scenario's `initial` set the size.
+        """
         system, log_r = self._system, self._measured(measures)[1]
         daily = (system.rows[name] for name, each in system.counters.items() if each.is_daily)
         kept = np.setdiff1d(range(len(self.x)), [*self.tracker.ill, *chain(*daily)])
-        first, totals = self.x[kept], self._totals()
+        stated = [row for row in self.tracker.stated if row in self.tracker.ill]
+        first, totals, given = self.x[kept], self._totals(), self.x[stated].sum(axis=0)
+        self.x[stated] = 0
         for _ in range(_WARM_UP_WEEKS):
             self._roll(measures.inputs[:, [0] * 8], -log_r, -log_r)
+        if given.all() and (found := self.x[stated].sum(axis=0)).all():
+            self.x[self.tracker.ill] *= given / found
         self.x[kept] = first
         self._conserve(totals)
         self._parts[0] -= self.transmission.reacts * (log_r + self._parts[0])
@@ -176,7 +183,9 @@ class EnsembleKalman(Filter):
         self._random = np.random.default_rng([*self._seed, self.day])
         if self._may_warm_up and (is_new := np.isinf(self._reported)).any() and not is_new.all():
             # A place that joins late must not have had an epidemic of its own making by then.
-            self.x[np.ix_(self._system.counts, is_new)] = self._first[:, is_new]
+            totals = self._totals()
+            self.x[np.ix_(self.tracker.ill, is_new)] = self._first[:, is_new]
+            self._conserve(totals)
         turnover, log_r = self._measured(measures)
         self._jitter(turnover, days)
         self._scores = self._priors.drifted(self._scores, days, self._normal(len(self._scores)))
@@ -253,7 +262,10 @@ class EnsembleKalman(Filter):
         side = np.sign(surprise) * (abs(surprise) > _FAR)
         is_lost = (side != 0) & ((side == self._side[row, at]) | self._is_new[row, at])
         if row == self.tracker.lead:
-            self._led[:, at] = np.full(len(at), self.day), surprise
+            size = (
+                np.maximum(value, np.sinh(before.mean(axis=1)) * model.scale) / model.series.floor
+            )
+            self._led[:, at] = np.where(size >= _UNDER_WAY, self.day, -np.inf), surprise
         else:
             # If the lead is on course, it is the link between them that is off, and not the size.
             since, agrees = self.day - self._led[0, at], side * self._led[1, at] > _AGREES
@@ -397,5 +409,6 @@ def filter_for(
     everywhere = np.repeat(priors.draws[:, None], max(len(populations), 1), axis=1)
     if len(populations):
         everywhere[system.slots.rows(("population",))] = np.array(populations)[:, None]
-    may_warm_up = not (scenario.initial or scenario.imports or is_fitted)
+    is_seeded = any(each.day <= LONGEST_STEP for each in system.imports)
+    may_warm_up = not (is_fitted or is_seeded or {*tracker.stated} & {*system.infected})
     return EnsembleKalman(tracker, everywhere, transmission, priors, seed, may_warm_up)

@@ -18,10 +18,14 @@ from epimpc.model.system import System
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
-from epimpc.wording import in_place
+from epimpc.wording import in_place, number
 
 _STALE_DAYS, _RECENT_DAYS, _FAR_OFF = 7, 28, 2.0
 _ROUGH_REPORTS, _FEWEST_REPORTS = 28, 8
+_FEWEST_REPEATS, _TURNOVER = 5, 0.1
+"""A long weekend's repeats are usual. A tenth of the patients may come or go in a day."""
+_UNLIKELY = -2 * np.log(1e-5)
+"""Two Poisson counts of mean m are equal with a chance of about 1 / sqrt(4 pi m)."""
 
 
 @dataclass(frozen=True)
@@ -78,9 +82,8 @@ def doubts_of(
     }
     doubts += [restart_warning(n, places[at], date_of(day)) for (at, n), day in restarts.items()]
     for at, place in enumerate(known):
-        doubts += [
-            f"{name}{in_place(places[at])}: {text}" for name, text in _misses(now, at, place)
-        ]
+        found = (*_misses(now, at, place), *_repeats(now, place))
+        doubts += [f"{name}{in_place(places[at])}: {text}" for name, text in found]
     return doubts
 
 
@@ -108,6 +111,20 @@ def _rough(series: Observed) -> float:
     logs = np.log(series.values[-_ROUGH_REPORTS:].clip(0) + series.floor)
     own = np.diff(logs, 2).std() / 6**0.5 if len(logs) > _FEWEST_REPORTS else np.inf
     return float(np.clip(own, 0.01, 0.3))
+
+
+def _repeats(now: Filter, observed: Sequence[Observed]) -> Iterator[tuple[str, str]]:
+    """Newest counts that are the same for longer than chance allows, after others that varied."""
+    for each, model, is_stock in zip(observed, now.models, now.tracker.is_stock, strict=False):
+        if model.series.noise.counts and len(each.days):
+            run, value = int((each.values[::-1] != each.values[-1]).argmax()), each.values[-1]
+            moving = max(value, 0) * (_TURNOVER if is_stock else 1)
+            if run >= _FEWEST_REPEATS and (run - 1) * np.log1p(4 * np.pi * moving) > _UNLIKELY:
+                yield (
+                    each.name,
+                    f"the last {run} values are all {number(value)}, which is read as a plateau. "
+                    "If they were carried forward, or the beds are full, leave them blank.",
+                )
 
 
 def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tuple[str, str]]:

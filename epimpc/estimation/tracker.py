@@ -59,7 +59,9 @@ class Tracker:
         """Marks the compartments whose numbers move by chance."""
         self.inflows = [self._inflow(row) for row in range(len(series))]
         """For each series of events, the stocks that they enter, if those are reported too."""
-        self.ill = ill_rows(system)
+        self.ill = sorted(ill_rows(system))
+        self.stated = [row for name in system.scenario.initial for row in system.rows.get(name, ())]
+        """The rows that the scenario itself gives a start."""
         self.cases = self._cases()
         """The rows that grow and shrink with the size of the epidemic."""
         self.lead = min(range(len(series)), key=self._lateness, default=0)
@@ -110,11 +112,12 @@ class Tracker:
         system, read = self.system, self._read(series)
         for name, counter in system.counters.items():
             read = read | set(counter.counted) if read & set(system.rows[name]) else read
-        reached, steps = {flow.target for flow in system.infections}, 0
-        while not read & reached and steps < len(system.people):
-            reached |= {flow.target for flow in system.flows if flow.source in reached - {None}}
-            steps += 1
-        return steps, self.is_stock[series]
+        seen: set[int | None] = {None}
+        newest, steps = {flow.target for flow in system.infections}, 0
+        while (newest := newest - seen) and not read & newest:
+            seen, steps = seen | newest, steps + 1
+            newest = {flow.target for flow in system.flows if flow.source in newest}
+        return steps if newest else len(system.people), self.is_stock[series]
 
     def _read(self, series: int) -> set[int]:
         return self.system.read_by(self.quantities[series])
@@ -123,4 +126,4 @@ class Tracker:
         """The ill, and the rows that the series count."""
         system = self.system
         read = system.read_by(ca.vertcat(0, *self.quantities[: len(self.series)]))
-        return sorted(self.ill | read.intersection(system.counts) - susceptible_rows(system))
+        return sorted({*self.ill} | read.intersection(system.counts) - susceptible_rows(system))

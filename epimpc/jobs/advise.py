@@ -32,7 +32,7 @@ from epimpc.model.timeline import Timeline, scheduled
 from epimpc.model.unused_values import unused_values
 from epimpc.observation.series import Observable
 from epimpc.report import advice as report
-from epimpc.report.advice_doubts import doubt_of_today, doubts_of_grounds
+from epimpc.report.advice_doubts import doubt_of_a_floor, doubt_of_today, doubts_of_grounds
 from epimpc.report.files import inputs_of
 from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
 from epimpc.results.advice import Advice
@@ -154,6 +154,7 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
         fresh=advisor.unseen.members,
         controls=[each.name for each in system.measures.controls],
         watched_series=next(same, None),
+        is_counted=_is_counted(system, watched, tracked[: len(now.observed)]),
         past=past or [],
         needs_backtest=past is None,
         ignored=later,
@@ -162,6 +163,13 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
     advice.grounds.counts_on_replanning |= bool(policy.triggers)
     advice.warnings += dict.fromkeys(filter(None, _warnings(advice, advisor)))
     return advice
+
+
+def _is_counted(system: System, watched: ca.SX, series: list[ca.SX]) -> bool:
+    """Whether some reports together count those people and no others, or it is not of people."""
+    rows = system.read_by(watched)
+    parts = [own for own in map(system.read_by, series) if own <= rows]
+    return not rows <= set(system.people) or rows == set().union(*parts)
 
 
 def _as_lived(controller: Controller, today: int) -> Timeline:
@@ -187,7 +195,7 @@ def _warnings(advice: Advice, advisor: Advisor) -> Iterator[str | None]:
     peak = {advice.watched[0].column: float(advice.prospect.peak[1])}
     yield from untried_forecasts(advice.now.system, peak)
     yield from (*advisor.accuracy.warnings, advisor.best.note)
-    yield from (doubt_of_today(advice), *doubts_of_grounds(advice))
+    yield from (doubt_of_today(advice), doubt_of_a_floor(advice), *doubts_of_grounds(advice))
     if advice.season_limit and not advisor.left_of_season and not advice.trigger:
         message = "the season has ended, so the risk is for the days up to the horizon"
         yield scenario.warning(("policy", "risk_covers"), message)

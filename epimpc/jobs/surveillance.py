@@ -51,10 +51,13 @@ class Surveillance:
         if not dates:
             raise stage.error(("observe",), "the data have no values to follow")
         self.first, self.last = dates[0], dates[-1]
-        self.rhythm = (
-            int(np.median(np.diff([d.toordinal() for d in dates[:9]]))) if dates[1:] else 1
-        )
+        self.rhythm = _rhythm(dates) or 1
         """The usual days between reports."""
+        self._shared = {
+            name: rhythm
+            for name in (stage.spec.observe if scenario.locations else ())
+            if (rhythm := _rhythm(sorted({day for place in self.truth for day in place[name]})))
+        }
         self.scenario = _dated(scenario.replaced(population=population_of(scenario)), dates)
         self._stage = stages_of(self.scenario)[-1]
         self.system = System(with_shares(self._stage, self._stage.as_it_was())[0])
@@ -116,26 +119,32 @@ class Surveillance:
             self._known = day, self._with_revisions(self._observed(day, as_of), as_of)
         return self._known[1]
 
+    def require_all(self, day: int) -> None:
+        """That each series has begun by then at some place. On earlier days it need not have."""
+        known, as_of = self.known_on(day), self.scenario.date_of(day)
+        for row in range(len(self._stage.spec.observe)):
+            if not any(place and len(place[row].days) for place in known):
+                # Asked of one place, this says which series is lacking.
+                stage, data = replace(self._stage, as_of=as_of), self.tables[0].as_released(as_of)
+                observed_in(stage, data, (window(stage, None)[0], day), self.system)
+
     def _observed(self, day: int, as_of: date | None) -> list[list[Observed]]:
         stage, found, errors = replace(self._stage, as_of=as_of), [], []
-        days, today, doubts = (window(stage, None)[0], day), self.scenario.date_of(day), []
-        shared = self.rhythm if len(self.tables) > 1 else None
+        days, doubts = (window(stage, None)[0], day), []
         for place, table in zip(self.locations, self.tables, strict=True):
             try:
-                data = table.as_released(today)
-                observed, warnings = observed_in(stage, data, days, self.system, shared)
+                data = table.as_released(self.scenario.date_of(day))
+                observed, warnings = observed_in(stage, data, days, self.system, self._shared, True)
+                if not any(len(each.days) for each in observed):
+                    observed_in(stage, data, days, self.system)
                 doubts.append((f"in {place.code}", warnings))
             except InputError as error:
                 observed = []
                 errors.append(error)
-            found.append(observed if any(len(each.days) for each in observed) else [])
+            found.append(observed)
         self.doubts = self._lasting + said_once(doubts)
         if len(errors) == len(found):
             raise errors[0]
-        rows = range(len(stage.spec.observe))
-        if not all(any(place and len(place[row].days) for place in found) for row in rows):
-            # Asked of one place, this says which series is lacking.
-            observed_in(stage, self.tables[0].as_released(today), days, self.system)
         return found
 
     def _with_revisions(self, known: list[list[Observed]], as_of: date) -> Known:
@@ -168,6 +177,10 @@ class Surveillance:
         return [observed_values(self._stage, table.as_released(day)) for table in self.tables]
 
 
+def _rhythm(dates: list[date]) -> int | None:
+    return int(np.median(np.diff([each.toordinal() for each in dates[:9]]))) if dates[1:] else None
+
+
 def _dated(scenario: Scenario, dates: list[date]) -> Scenario:
     """With no start, it begins in time for the first value to be counted."""
     if not scenario.has_start:
@@ -177,7 +190,7 @@ def _dated(scenario: Scenario, dates: list[date]) -> Scenario:
             max(series.delay, 0) + series.lead + (e.period if isinstance(e.period, int) else gap)
             for series, e in zip(observables_of(stage), stage.spec.observe.values(), strict=True)
         )
-        scenario = scenario.replaced(start=dates[0] - timedelta(lead))
+        scenario = scenario.replaced(start=dates[0] - timedelta(0 if stage.spec.initial else lead))
         if (spec := scenario.calibration) and isinstance(spec.from_, date):
             scenario = scenario.replaced(
                 calibration=spec.replaced(from_=max(spec.from_, scenario.start))
@@ -217,6 +230,7 @@ def check_table(
     dated, today = table.scenario.replaced(locations=None), table.scenario.day_of(table.newest)
     if not scenario.has_start:
         inferred.append(f'the start is {dated.start}, from the data ("start" sets it)')
+    table.require_all(today)
     observed = next(filter(None, table.known_on(today)))
     inferred += inferences(stages_of(dated)[-1], table.data, observed)
     warnings += [*table.warnings, *table.data.warnings, *table.doubts]

@@ -95,6 +95,7 @@ class Tracking:
         needs_totals: bool = False,
     ) -> None:
         """The series are taken to be of the kind that they show by `today`."""
+        table.require_all(today)
         scenario, self.table, self.calibration = system.scenario, table, calibration
         self.posterior = posterior_of(calibration) if calibration else None
         loose = self.posterior and self.posterior.loosened(np.random.default_rng(scenario.seed))

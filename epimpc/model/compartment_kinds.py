@@ -37,6 +37,14 @@ def ill_rows(system: DriftingSystem) -> set[int]:
     return reached_from(infected, {link for link in _links(system) if link[1] in brief})
 
 
+def has_background(system: DriftingSystem) -> bool:
+    """Whether some come to be ill without an infection, as incidental patients do."""
+    ill, others = ill_rows(system).difference(system.infected), {None, *susceptible_rows(system)}
+    rates = (flow.rate for flow in system.flows if flow.target in ill and flow.source in others)
+    given = (1, system.slots.nominal, scheduled(system, 0).inputs, 0)
+    return bool(system.function(ca.vertcat(0, *rates))(*given).full().any())
+
+
 def _links(system: DriftingSystem) -> set[tuple[int, int]]:
     ends = ((flow.source, flow.target) for flow in system.flows)
     return {(a, b) for a, b in ends if a is not None and b is not None}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from epimpc.model.compartment_kinds import has_background
 from epimpc.report.advice_wording import beyond, hinge_in_words, whole_percent
 from epimpc.results.advice import Advice
 from epimpc.wording import chance, number
@@ -12,6 +13,8 @@ _GRAVE, _GRAVE_OF_IMMUNITY, _MANY_IMMUNE = 4, 2, 0.25
 """So that warnings stay rare: multiples of the risk allowed, and a share of all people."""
 _NEAR = 0.2
 """As a share of a capacity."""
+_FLAT_FORTNIGHTS, _FLAT, _CHANCE, _FEW_A_DAY = 3, 0.1, 2.5, 2
+"""Those before the newest are level if they differ by that share, and so many standard errors."""
 
 
 def doubts_of_grounds(advice: Advice) -> Iterator[str]:
@@ -31,6 +34,30 @@ def doubts_of_grounds(advice: Advice) -> Iterator[str]:
                 f"The decision depends on {hinge_in_words(advice, hinge)}, which the data have not "
                 f"settled. If it is {beyond(hinge)}, the risk is {chance(hinge.risk or 0)}."
             )
+
+
+def doubt_of_a_floor(advice: Advice) -> str | None:
+    """A level number of events is read as an R of 1, which is suspect at either end of a ladder."""
+    system, stays = advice.now.system, advice.stays
+    ends = [(0, len(each.levels) - 1) for each in advice.scenario.ladders]
+    is_at_end = any(all(s[0] == e[i] for s, e in zip(stays, ends, strict=False)) for i in (0, 1))
+    if not stays or not is_at_end or not system.drifts or has_background(system):
+        return None
+    held = min(days for _, days in stays) if advice.in_force else np.inf
+    for each in (e for e in advice.now.observed if system.counts_events(e.observable.mean(system))):
+        back = (advice.now.today - each.model_days) // 14
+        kept = back < min(_FLAT_FORTNIGHTS + 1, held // 14 - 1)
+        counts, days = (np.bincount(back[kept], e[kept])[1:] for e in (each.values, each.spans))
+        if len(days) == _FLAT_FORTNIGHTS and days.all():
+            rates, noise = counts / days, _CHANCE / np.sqrt(counts.mean() + 1e-9)
+            if rates.min() >= _FEW_A_DAY and np.ptp(rates) < (_FLAT + noise) * rates.mean():
+                return (
+                    f"{each.name} has been level for weeks, at about {number(rates.mean())} a day, "
+                    "which is read as an R of 1. If many of them have nothing to do with the "
+                    "spread, a new wave is seen late and measures seem to fail. Give the model a "
+                    'flow for them: the built-in hospital models have "incidental".'
+                )
+    return None
 
 
 def doubt_of_today(advice: Advice) -> str | None:

@@ -31,6 +31,7 @@ _STATUS = {
 _OF_COSTS = "are for comparing moves, and are low: they let later ones take all the risk allowed"
 _SHORT_DAYS, _TRIED_DAYS = 91, 42
 _OF_SHORT_DATA = "ranges from under three months of reports tend to be too narrow: add older ones"
+_OF_UNSEEN = "no report counts them, so their number rests on the model's values"
 _BY_TRIGGERS = (
     "in each draw the triggers answer that draw's own reports. The later moves shown are the "
     "median of what they do"
@@ -66,7 +67,11 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     text = (
         f"{_range(advice.today(watched.column))} today; {extreme} ahead {_peak(advice, prospect)}"
     )
-    lines += [(watched.label, text), *_tighter(advice)]
+    lines += [
+        (watched.label, text),
+        *[("", _OF_UNSEEN)] * (not advice.is_counted),
+        *_tighter(advice),
+    ]
     hinges = (*_hinges(advice), *_next_reading(advice))
     lines += [("Think again" * (not i), text) for i, text in enumerate(hinges)]
     if advice.grounds.next_levels:

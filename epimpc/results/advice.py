@@ -86,6 +86,8 @@ class Advice(Shown):
     controls: list[str]
     watched_series: int | None
     """The observed series that is the watched quantity itself, if one is."""
+    is_counted: bool = True
+    """Whether the reports count the people who are watched, however late or in part."""
     trigger: str | None = None
     """Why the triggers call for the level, if they and not a solver chose it."""
     needs_backtest: bool = False

@@ -77,7 +77,7 @@ def test_a_place_that_joins_late_is_like_one_that_was_always_there(weeks):
 def test_one_row_is_a_weeks_only_if_its_header_says_so(header, is_known):
     found = forecast(table([(0, 700)], ADMISSIONS, f"{header},n"))
     assert found.series[0].observed.spans.tolist() == [7 if is_known else 1]
-    assert warned(found, "one date does not tell") != is_known
+    assert warned(found, "one value does not tell") != is_known
 
 
 def test_a_place_that_lacks_one_series_keeps_the_other():
@@ -126,3 +126,59 @@ def test_a_week_ahead_of_monthly_counts_is_said_to_overlap_them():
     scenario = scenario_of([3000] * 4, 30)
     assert warned(forecast(scenario), "already reported")
     assert not warned(forecast(scenario, ahead=30), "already reported")
+
+
+@pytest.mark.parametrize(
+    ("values", "period", "spans"),
+    [
+        ({0: 99, 1: 99, 2: 99, 9: 700}, None, [1, 1, 1, 7]),
+        ({0: 99, 1: 99, 2: 99, 9: 99}, None, [1, 1, 1, 1]),
+        ({0: 99, 1: 99, 8: 700, 15: 700, 29: 700}, None, [1, 1, 7, 7, 7]),
+        ({0: 99, 1: 99, 8: 700, 15: 700, 29: 1400}, "since_last", [1, 1, 7, 7, 14]),
+        ({0: 99, 1: 99, 4: 300, 8: 400, 11: 300}, "since_last", [1, 1, 3, 4, 3]),
+        ({0: 99, 1: 99, 3: 99, 4: 99}, "since_last", [1, 1, 1, 1]),
+    ],
+)
+def test_the_days_that_values_among_blanks_count(values, period, spans):
+    rows = [(d, values.get(d, ""), 200) for d in range(max(values) + 1)]
+    observe = BOTH | {"n": {"formula": "new_H", "period": period}}
+    assert forecast(table(rows, observe)).series[0].observed.spans.tolist() == spans
+
+
+def test_a_blank_week_in_a_weekly_table_is_not_in_the_next_count():
+    rows = [(7 * w, "" if w == 2 else 700, 200) for w in range(5)]
+    found = forecast(table(rows, BOTH | {"n": {"formula": "new_H", "period": "since_last"}}))
+    assert found.series[0].observed.spans.tolist() == [7] * 4
+
+
+def test_a_series_may_begin_late():
+    found = forecast(table([(7 * w, 700 if w > 9 else "", 200) for w in range(14)], BOTH))
+    assert [each.point(0.5)[-1] for each in found.series] == pytest.approx([700, 200], rel=0.25)
+
+
+def test_a_few_sentinel_cases_do_not_overrule_the_beds():
+    observe = {"n": {"formula": "new_I", "reported": 2e-4}, "icu": "H"}
+    found = forecast(table([(7 * w, 0, 200) for w in range(3)], observe))
+    assert found.series[1].point(0.5)[-1] == pytest.approx(200, rel=0.2)
+
+
+def test_a_place_is_vaccinated_before_it_reports():
+    model = {"extends": "covid_hospital", "flows": {"S -> R": "0.005 * S"}}
+    rows = [(7 * w, p, 70, "") for w in range(20) for p in ("old", "new") if p == "old" or w > 16]
+    keys = {"locations": {"column": "place"}, "watch": "R", "capacity": 1, "model": model}
+    one, other = (
+        e.today for e in forecast(table(rows, ADMISSIONS, "date,place,n,icu", **keys)).risks
+    )
+    assert one == pytest.approx(other, rel=0.1)
+
+
+def test_a_places_first_weekly_count_beside_beds_is_like_the_others():
+    rows = [(d, "old", "" if d % 7 else 700, 200) for d in range(22)]
+    found = places([*rows, (20, "new", "", 200), (21, "new", 700, 200)], BOTH)
+    assert medians(found)["new", "icu"] == pytest.approx(200, rel=0.25)
+
+
+def test_patients_at_the_start_do_not_leave_the_other_compartments_empty():
+    rows = [(d, 100, 220) for d in range(6)]
+    found = forecast(table(rows, BOTH).changed({"calibration.initial": {"C": "icu"}}))
+    assert [each.point(0.5)[-1] for each in found.series] == pytest.approx([100, 220], rel=0.25)

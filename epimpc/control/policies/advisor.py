@@ -12,7 +12,7 @@ from epimpc.control.policy import Decision
 from epimpc.control.problem import Ensemble, Problem
 from epimpc.control.reaction import Sight
 from epimpc.control.risk import risk_of
-from epimpc.control.solvers.solution import Solution, Status
+from epimpc.control.solvers.solution import Solution, Status, best_of
 from epimpc.engine.simulator import Simulator
 from epimpc.estimation.estimator import Belief
 from epimpc.observation.reports import Reports
@@ -73,7 +73,8 @@ class Advisor(MPC):
         """Among few draws, a plan may seem to exceed the limits less than its first move held."""
         plan = solution.plan
         plans = np.array([plan, *self.fresh.allowed.repaired(plan[None, [0] * len(plan)])])
-        return replace(solution, plan=plans[self.fresh.evaluate(plans).order()[0]])
+        is_better = self.fresh.evaluate(plans).order()[0] == 1
+        return best_of(plans[1:], self.problem.evaluate(plans[1:])) if is_better else solution
 
     def _posed(self, ensemble: Ensemble, today: int) -> Problem:
         if self.days[0] > today:
