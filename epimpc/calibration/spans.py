@@ -67,10 +67,11 @@ def _own_gaps(days: Ints, values: Floats) -> tuple[Ints, Bools]:
     gaps, is_sparse = np.ones_like(days), np.zeros(len(days), dtype=bool)
     if (is_given := np.isfinite(values)).any():
         own, given = _gaps(days[is_given]), values[is_given]
-        is_long = np.pad(own > 1, 1)
-        is_week = (own == _WEEK) & (given > _WEEK**0.5 * np.roll(given, 1))
-        gaps[is_given] = own
-        is_sparse[is_given] = is_long[1:-1] & (is_long[:-2] | is_long[2:]) | is_week
+        # The first value has no gap of its own, and is taken to be like the second.
+        is_long = np.pad(own[1:] > 1, 1, constant_values=len(own) == 2)
+        is_week = (own[1:] == _WEEK) & (given[1:] > _WEEK**0.5 * given[:-1])
+        later = is_long[1:-1] & (is_long[:-2] | is_long[2:]) | is_week
+        gaps[is_given], is_sparse[is_given] = own, [later[:1].any(), *later]
     return gaps, is_sparse
 
 

@@ -19,6 +19,7 @@ import numpy as np
 from epimpc.arrays import Floats, Ints
 from epimpc.estimation.filter import LONGEST_STEP, Filter
 from epimpc.estimation.priors import Priors, drifts_of, levels_alike, unless_chance
+from epimpc.estimation.restarts import FAR, Restarts
 from epimpc.estimation.tracker import Inflow, Tracker
 from epimpc.estimation.transmission import NewWave, Seasons, Transmission, Unrest
 from epimpc.model.drift import WEEKS
@@ -40,10 +41,6 @@ _MOST_UNDONE = 0.95
 """Of the newest arrivals in a stock, the share that a low count may take back."""
 _MANY_MEMBERS = 400
 """With so many, chance correlations do a projection less harm than ignoring weak ones does."""
-_FAR = 3.0
-"""Standard deviations. One report so far off is stray; a second means that the state is lost."""
-_AGREES, _LEAD_DAYS = 1.0, 14
-"""A later series can tell so only if a recent report of the lead was so far off on that side."""
 
 
 class EnsembleKalman(Filter):
@@ -72,16 +69,13 @@ class EnsembleKalman(Filter):
         self._is_wary = transmission.reacts or self._shape[1] < _MANY_MEMBERS
         self._reported, self._quiet = np.full((2, self._shape[0]), -np.inf)
         """The last day with a report, and with one of which less than a case was expected."""
-        self._led = np.full((2, self._shape[0]), [[-np.inf], [0]])
-        """The day of the lead series' last report, if that was not tiny, and its surprise."""
-        self._side = np.zeros((len(self.models), self._shape[0]))
-        self._is_new = np.ones_like(self._side, dtype=bool)
+        self._restarts = Restarts(len(self.models), self._shape[0], tracker.lead)
 
     def copy(self, times: int = 1) -> Self:
         other = super().copy(times)
         for name in ("_parts", "_scores", "_first"):
             setattr(other, name, np.tile(getattr(self, name), times))
-        for name in ("_reported", "_quiet", "_led", "_side", "_is_new", "unrest", "_wave"):
+        for name in ("_reported", "_quiet", "_restarts", "unrest", "_wave"):
             setattr(other, name, copy.deepcopy(getattr(self, name)))
         other._seasons = self._seasons.frozen()
         return other
@@ -259,25 +253,16 @@ class EnsembleKalman(Filter):
             )
 
         gap, surprise = model.surprise(before := scaled(), value, doubt, at)
-        side = np.sign(surprise) * (abs(surprise) > _FAR)
-        is_lost = (side != 0) & ((side == self._side[row, at]) | self._is_new[row, at])
-        if row == self.tracker.lead:
-            size = (
-                np.maximum(value, np.sinh(before.mean(axis=1)) * model.scale) / model.series.floor
-            )
-            self._led[:, at] = np.where(size >= _UNDER_WAY, self.day, -np.inf), surprise
-        else:
-            # If the lead is on course, it is the link between them that is off, and not the size.
-            since, agrees = self.day - self._led[0, at], side * self._led[1, at] > _AGREES
-            is_lost &= (since > _LEAD_DAYS) | (agrees & ~self._is_new[row, at])
+        size = np.maximum(value, np.sinh(before.mean(axis=1)) * model.scale) / model.series.floor
+        is_lost, is_new = self._restarts.note(self.day, row, at, surprise, size < _UNDER_WAY)
         if is_lost.any():
             self._widen(at[is_lost], abs(gap[is_lost]))
-            lost = at[is_lost & ~self._is_new[row, at]].tolist()
+            lost = at[is_lost & ~is_new].tolist()
             self.restarts += [(self.day, location, model.series.name) for location in lost]
             before = scaled()
-        self._side[row, at], self._is_new[row, at], self._reported[at] = side, False, self.day
+        self._reported[at] = self.day
         # A stray report may be a backlog or a real turn, so it counts, but only so far.
-        excess = np.where(is_lost, 0, gap * (1 - _FAR / abs(surprise).clip(_FAR)))
+        excess = np.where(is_lost, 0, gap * (1 - FAR / abs(surprise).clip(FAR)))
         value = np.where(
             excess, np.sinh(np.arcsinh(value / model.scale) - excess) * model.scale, value
         )

@@ -21,7 +21,7 @@ def warned(result, words):
 
 
 def test_a_floor_is_warned_of_until_the_model_has_one_and_then_the_wave_is_seen():
-    values = counts(70 + 60 * 2.0 ** np.arange(-15, 1))
+    values = counts(70 + 120 * 2.0 ** np.arange(-15, 1))
     floor = {"lognormal": [2e-6, 1e-6]}
     plain, told = (advise(values, parameters={"incidental": x}) for x in (0, floor))
     assert warned(plain, "level for weeks") and not warned(told, "level for weeks")
