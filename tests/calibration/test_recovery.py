@@ -100,6 +100,14 @@ def test_a_value_for_each_period(fit, sir_curves):
     assert solve(found.scenario).series["I"] == approx(ill, rel=1e-3)
 
 
+def test_a_period_is_named_by_the_day_of_its_effect(fit, sir_curves):
+    ill = sir_curves(lambda day: 0.35 if day < 45 else 0.1)["I"]
+    wanted = {"beta": {"between": [0.01, 1], "every": 40}}
+    found = fit({"ill": ill}, {"observe": {"ill": "I"}, "fit": wanted}, latency=5)
+    later = f"beta from {found.scenario.date_of(45)}"
+    assert found.values == approx({"beta": 0.35, later: 0.1}, rel=1e-3)
+
+
 def test_the_calibrations_schedule_is_for_the_fit_alone(fit, truth, sir_curves):
     ill = sir_curves(lambda day: 0.35 if day < 25 else 0.1)["I"]
     wanted = {

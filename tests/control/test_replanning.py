@@ -224,3 +224,16 @@ def test_rungs_go_from_one_move_to_the_other_and_never_back(seed):
     rungs = Rungs(layout, last, dict(enumerate(random.random(len(sizes)))))(row, last)
     assert rungs[[0, -1]] == approx(np.array([row, last]))
     assert (np.diff(rungs, axis=0) * (last - row) >= 0).all()
+
+
+@pytest.mark.parametrize("growth", [0.2, 0.3])
+def test_with_no_safe_plan_the_advice_exceeds_least_on_the_fresh_draws(growth):
+    advisor = advised(growth, rules={"total_days": {"shut": 10}})
+    held = [
+        advisor.fresh.allowed.repaired(advisor.fresh.held(k)[None])[0] for k in advisor.by_level
+    ]
+    others = np.array([*held, *(each.plan for each in advisor.by_level.values())])
+    assert advisor.best.status == "infeasible"
+    assert advisor.fresh.evaluate(advisor.best.plan[None]).breach <= min(
+        advisor.fresh.evaluate(others).breach
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from forecasts import counts, forecast_of, scenario_of
+from forecasts import counts, day, forecast_of, scenario_of
 
 import epimpc
 from epimpc.report.advice_wording import findings
@@ -51,3 +51,16 @@ def test_values_that_seem_to_be_carried_forward(end, series, is_warned):
 def test_a_limit_that_no_report_counts_is_said_to_rest_on_the_model(series, is_said):
     lines = findings(advise(counts(50, 4), series))
     assert any("no report counts them" in text for _, text in lines) == is_said
+
+
+@pytest.mark.parametrize(
+    ("since", "weekly", "words"), [(76, 1.3, "if shut cuts"), (0, 1, "if transmission")]
+)
+def test_the_effect_of_a_level_is_doubted_only_until_it_has_been_tried(since, weekly, words):
+    levels = LEVELS | {"shut": {"contact": 0.55, "cost": 1}, "curfew": {"contact": 0.2, "cost": 9}}
+    keys = {"levels": levels, "policy": POLICY | {"limits": "H <= 800"}}
+    values = counts(200 * weekly ** np.arange(-11.0, 1))
+    scenario = scenario_of(values, 7, schedule={day(since): "shut"}, **keys)
+    advice = epimpc.advise(scenario, save=False)
+    assert advice.decision["level"] == "shut"
+    assert dict(findings(advice))["Think again"].startswith(words)
