@@ -10,11 +10,12 @@ from typing import cast
 import casadi as ca
 import numpy as np
 
+from epimpc.arrays import Floats
 from epimpc.calibration.stage import stages_of
 from epimpc.control.policies.schedule import FixedSchedule
 from epimpc.data.hub_tasks import read_hub
 from epimpc.errors import InputError, Place
-from epimpc.estimation.filter import Filter, FilteredBelief
+from epimpc.estimation.filter import FilteredBelief
 from epimpc.estimation.forecast import STALE_DAYS, forecast_of
 from epimpc.estimation.nowcast import doubts_of, lived
 from epimpc.estimation.scores import SHARES
@@ -165,14 +166,15 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
     on.advance(measures, horizon := max(each.day for each in targets))
     warnings += doubtful_formulas(then, "forecast", horizon)
     warnings += system.measures.warnings if is_explained else []
-    risks = _risks(table, on, (today, horizon), watch, capacity is not None) if watch else []
+    coming = on.history[today - on.day - 1 :, len(on.models) : -1][: max(horizon - today, 0) + 1]
+    risks = _risks(table, coming, today, watch, capacity is not None) if watch else []
     used, dates = (table.scenario, []) if projection else known_on(table.scenario, as_of)
     if dates:
         unused = f"the schedule's changes on {listing(dates)}"
         warnings.append(f"A forecast does not use {unused}; --projection does.")
     if risks and watch:
         warnings += _of_another_stock(then, watch, tracking)
-        warnings += _of_a_group(on, today, horizon, risks) if groups else []
+        warnings += _of_a_group(coming[1:, -1], risks) if groups else []
     return Forecasts(
         *(used, as_of, ahead, series, [each for each in risks if each.location.code not in silent]),
         past=past or [],
@@ -203,10 +205,10 @@ def _left_out(
 
 
 def _risks(
-    table: Surveillance, on: Filter, days: tuple[int, int], watch: Role, has_capacity: bool
+    table: Surveillance, coming: Floats, today: int, watch: Role, has_capacity: bool
 ) -> list[CapacityRisk]:
-    scenario, found, (today, horizon) = table.scenario, [], days
-    coming = on.history[today - on.day - 1 :, len(on.models) : -1][: max(horizon - today, 0) + 1]
+    """`coming` is what was recorded, from today to the horizon: day, quantity, location, member."""
+    scenario, found = table.scenario, []
     label = scenario.model.labels.get(watch.formula, watch.formula)
     for at, place in enumerate(table.locations):
         values, limit = coming[:, 0, at], coming[:, 1, at]
@@ -225,9 +227,8 @@ def _risks(
     return found
 
 
-def _of_a_group(on: Filter, today: int, horizon: int, risks: list[CapacityRisk]) -> list[str]:
-    """The last quantity that is recorded is how full the fullest group is."""
-    fullest = on.history[today - on.day - 1 :, -2][1 : max(horizon - today, 0) + 1]
+def _of_a_group(fullest: Floats, risks: list[CapacityRisk]) -> list[str]:
+    """From the share of its capacity that the fullest group takes: day, location, member."""
     share = float((fullest > 1).any(axis=0).mean(axis=-1).max())
     text = (
         "The chance of passing capacity is for all groups together. That some group passes its "

@@ -1,6 +1,7 @@
 """Which compartments hold the ill, the susceptible and the immune."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -19,7 +20,8 @@ def susceptible_rows(system: DriftingSystem) -> set[int]:
     return {flow.source for flow in system.infections if flow.source is not None}
 
 
-def ill_rows(system: DriftingSystem) -> set[int]:
+@lru_cache(maxsize=4)
+def ill_rows(system: DriftingSystem) -> frozenset[int]:
     """The infected, and those who pass through a later compartment, such as a ward."""
     x = np.zeros(system.x.numel())
     x[system.people] = each = (system.population or 1) / max(len(system.people), 1)
@@ -34,7 +36,7 @@ def ill_rows(system: DriftingSystem) -> set[int]:
         brief |= rows if daily[ways_out].sum() * _LONGEST_ILLNESS > each * len(rows) else set()
     brief -= susceptible_rows(system)
     infected = set(system.infected).intersection(system.people)
-    return reached_from(infected, {link for link in _links(system) if link[1] in brief})
+    return frozenset(reached_from(infected, {link for link in _links(system) if link[1] in brief}))
 
 
 def has_background(system: DriftingSystem) -> bool:

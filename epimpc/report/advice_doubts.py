@@ -43,10 +43,12 @@ def doubt_of_a_floor(advice: Advice) -> str | None:
     is_at_end = any(all(s[0] == e[i] for s, e in zip(stays, ends, strict=False)) for i in (0, 1))
     if not stays or not is_at_end or not system.drifts or has_background(system):
         return None
-    held = min(days for _, days in stays) if advice.in_force else np.inf
+    fortnights = _FLAT_FORTNIGHTS + 1
+    if advice.in_force:
+        fortnights = min(fortnights, advice.in_force[1] // 14 - 1)
     for each in (e for e in advice.now.observed if system.counts_events(e.observable.mean(system))):
         back = (advice.now.today - each.model_days) // 14
-        kept = back < min(_FLAT_FORTNIGHTS + 1, held // 14 - 1)
+        kept = back < fortnights
         counts, days = (np.bincount(back[kept], e[kept])[1:] for e in (each.values, each.spans))
         if len(days) == _FLAT_FORTNIGHTS and days.all():
             rates, noise = counts / days, _CHANCE / np.sqrt(counts.mean() + 1e-9)
