@@ -10,11 +10,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from epimpc.arrays import Floats
 from epimpc.errors import EpimpcError, quote, suggest
+from epimpc.model.slots import names_in
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
 from epimpc.scenario.fields import Invalid, describe, inside, listed, to_integer, to_number, to_when
+from epimpc.scenario.measure_spec import MeasureSpec
 from epimpc.scenario.plant_spec import PlantSpec
+from epimpc.scenario.schedule_spec import PLAIN
 from epimpc.scenario.spec import Scenario
 from epimpc.worlds.covasim_program import CONTACT, OUTPUTS
 
@@ -77,10 +81,40 @@ def settings_for(system: System) -> dict[str, Any]:
     return settings | {"n_days": scenario.length}
 
 
+def counted_once(system: System, inputs: Floats, day: int, told: dict[str, Any]) -> dict[str, Any]:
+    """What is `told` of a day, since Covasim multiplies the levels' effects and the control.
+
+    The model's value of the control already holds what levels set it to, or else replaces that.
+    """
+    scenario, measures = system.scenario, system.measures
+    settings = (scenario.plant or PlantSpec()).settings or {}
+    if not measures.controls or (measures.levels and "levels" not in settings):
+        return told
+    setting = _setting_contact(scenario)
+    named = told.get("measures", {}) | ({PLAIN: told["level"]} if "level" in told else {})
+    if inputs[measures.source_row[CONTACT]]:
+        kept = {name: level for name, level in named.items() if name not in setting}
+        plain = {"level": kept.pop(PLAIN)} if PLAIN in kept else {}
+        return plain | {"measures": kept, "controls": told["controls"]}
+    for name, spec in setting.items():
+        value = spec.levels[named[name]].get(CONTACT, CONTACT)
+        if CONTACT not in {*spec.multiplies, *names_in(value)}:
+            return told | {"controls": {}}
+    own = system.function(measures.controls[0].idle)(0, system.slots.nominal, inputs, day)
+    return told | {"controls": {CONTACT: float(own)}}
+
+
+def _setting_contact(scenario: Scenario) -> dict[str, MeasureSpec]:
+    specs = scenario.all_measures.items()
+    return {name: x for name, x in specs if any(CONTACT in level for level in x.levels.values())}
+
+
 def _as_believed(system: System) -> dict[str, float]:
     """Each level's central value of `contact`, if that is all that levels set."""
     measures, start = system.measures, scheduled(system, 0, []).inputs
-    if CONTACT in system.scenario.controls and set(measures.set_by_levels) <= {CONTACT}:
+    only_contact = set(measures.set_by_levels) <= {CONTACT}
+    if measures.controls and only_contact and _setting_contact(system.scenario).keys() <= {PLAIN}:
+        # The control carries it.
         return dict.fromkeys(measures.levels, 1.0)
     if (
         system.scenario.measures

@@ -165,6 +165,8 @@ class ProgramWorld:
             told |= {"measures": named} if named else {}
             if controls:
                 told["controls"] = {c.name: float(values[j, i]) for j, c in enumerate(controls)}
+            if system.scenario.plant and system.scenario.plant.simulator:
+                told = covasim.counted_once(system, inputs[:, i], first + i, told)
             yield told
 
     def _reset(self, settings: dict[str, Any] | None) -> None:

@@ -1,6 +1,7 @@
 """A small town in the real Covasim, against a plain loop over it."""
 
 import random
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -8,7 +9,10 @@ import pytest
 import epimpc
 from epimpc.errors import InputError
 from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
 from epimpc.worlds.covasim import settings_for
+from epimpc.worlds.covasim_program import Town
+from epimpc.worlds.program import Program
 
 SMALL = ["days=49", "plant.worlds=2", "plant.settings.pop_size=3000", "policy.every=7"]
 
@@ -77,3 +81,39 @@ def test_by_default_the_town_is_as_the_scenario_believes():
 def test_only_known_and_plain_settings_reach_it(change, message):
     with pytest.raises(InputError, match=message):
         epimpc.run("covasim_town", set=f"plant.{change}")
+
+
+OWN = {"open": 1, "light": 0.8, "strong": 0.6, "closed": 0.3}
+MASKS = {"masks": {"multiplies": "contact", "levels": {"none": {}, "worn": {"contact": 0.5}}}}
+WORN = {"levels": None, "measures": MASKS, "schedule": {2: {"masks": "worn"}}}
+WORN |= {"plant.settings.levels": None, "plant.settings.measures.masks.worn": 0.6}
+
+
+@pytest.mark.parametrize(
+    ("changes", "multipliers"),
+    [
+        ({"plant.settings.levels": OWN}, [1, 0.3, 0.4]),
+        ({"plant.settings.levels": OWN, "parameters.contact": 0.9}, [1, 0.3, 0.4]),
+        ({"plant.settings.levels": None}, [1, 0.25, 0.4]),
+        (WORN, [1, 0.6, 0.4]),
+        (WORN | {"parameters.contact": 0.9}, [0.9, 0.54, 0.4]),
+    ],
+)
+def test_a_level_and_the_control_that_it_sets_count_once(changes, multipliers):
+    pytest.importorskip("covasim")
+    keys = {"days": 6, "policy": None, "schedule": {2: "closed"}, "plant.settings.pop_size": 100}
+    keys |= {"controls.contact": [0.1, 1]}
+    system, found = System(epimpc.load("covasim_town").changed(keys | changes)), []
+    with Program(system) as program:
+        town = Town(1, deepcopy(program.settings), lambda seed: None)
+
+        def ask(request, when):
+            if "reset" in request:
+                return {"outputs": program.names}
+            answer = town.step(request["step"])
+            found.append(town._sim["beta"] / 0.016)
+            return answer
+
+        program.process.ask = ask
+        program.world(1).advance(scheduled(system, 6).with_move(4, [], np.array([0.4])), 6)
+    assert found == pytest.approx(multipliers)
