@@ -45,6 +45,11 @@ class Layout:
         """The largest value in each column."""
         return np.array([*(size - 1 for size in self.sizes), *[1] * self.controls])
 
+    @property
+    def of_groups(self) -> list[int]:
+        """The ladders of the measures that have one for each group."""
+        return [i for i, own in enumerate(self.measure_of) if self.measure_of.count(own) > 1]
+
     @cached_property
     def first_free(self) -> int:
         """The first column in which there is a choice."""

@@ -5,6 +5,7 @@ follow. Every breach has such a first decision, so the chance of one is the sum 
 decisions lose. Each decision that the risk covers has the same allowance.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,7 +24,7 @@ from epimpc.control.solvers.solution import Effort, Solution, Status, sample_mov
 _TRIVIAL, _STEPS = 0.01, 3
 """A switch must save this share of the cost up to the horizon, times the square of the levels that
 it moves by. A leap gains little over two steps, and hides what each level does from the filter.
-A longer ladder counts as one of so many steps.
+A longer ladder counts as one of so many steps, and a switch in some groups counts in proportion.
 """
 _PRICE = 0.25
 """What a move must save to take the whole risk, as a share of `Replanning.stakes`.
@@ -94,23 +95,39 @@ class Replanning:
         The fallback bounds it, since no safety is to be had for more. Dear moves that are not
         needed must not raise it either, beyond an option's own `cost` or a few of the least steps.
         """
-        moves, _, end = self._held
-        costs = np.nan_to_num(end[COST].mean(axis=0), nan=np.inf, posinf=np.inf)
+        costs = np.nan_to_num(self._held[2][COST].mean(axis=0), nan=np.inf, posinf=np.inf)
         if not np.isfinite(least := costs.min()):
             return 0.0
-        safest = costs[(moves == self.fallback).all(axis=1)].min()
+        safest = costs[self._safest]
         step = costs[costs > least].min(initial=np.inf) - least
         stakes = min(np.median(costs), safest, max(cost, least + _FEW * step)) - least
         return float(stakes) if np.isfinite(stakes) else 0.0
 
     @cached_property
-    def fallback(self) -> Floats:
-        """The move that, if held, keeps the limits best."""
-        problem, (moves, plans, end) = self.problem, self._held
+    def _safest(self) -> int:
+        """Which of the moves that are held keeps the limits best."""
+        problem, (_, plans, end) = self.problem, self._held
         x, p = problem.ensemble.x[:, :1], problem.ensemble.p[:, :1]
         daily = self._sight.run(x, p, problem.segments(None, plans), problem.steps).reports
         excess, breach = daily[:, 0].mean(axis=0), np.log1p(end[BREACH].clip(0, 1e9)).mean(axis=0)
-        return moves[np.lexsort((end[COST].mean(axis=0), excess, breach))[0]]
+        return int(np.lexsort((end[COST].mean(axis=0), excess, breach))[0])
+
+    @cached_property
+    def fallback(self) -> Floats:
+        """The most protective move, but for groups where it saves no draw however late it is."""
+        problem, layout, move = self.problem, self.problem.layout, self._held[0][self._safest]
+        none = layout.rows([0] * layout.ladders, layout.shares(move))
+
+        def lost(row: Floats, start: int) -> float:
+            plan = np.where(np.arange(problem.moves)[:, None] < start, none, row)
+            return self._share(self.covered, problem.allowed.repaired(plan[None])[0])
+
+        found = move
+        for ladder in layout.of_groups:
+            trial = np.where(np.arange(layout.width) == ladder, 0, found)
+            if all(lost(trial, start) == lost(move, start) for start in range(problem.moves)):
+                found = trial
+        return found if layout.levels(found).any() else move
 
     @cached_property
     def rungs(self) -> Rungs:
@@ -133,10 +150,13 @@ class Replanning:
 
     @cached_property
     def lightest(self) -> Floats:
-        """The other end from the fallback, which under a budget may be a level in the middle."""
+        """The other end from the fallback, which under a budget may be a level in the middle.
+
+        A ladder that the fallback has no use for runs the same way as the others.
+        """
         layout, fallback = self.problem.layout, self.fallback
-        is_high = np.append(layout.levels(fallback) > 0, layout.shares(fallback) > 0.5)
-        return np.where(is_high, 0.0, layout.highest)
+        levels = layout.highest[: layout.ladders] * (not layout.levels(fallback).any())
+        return layout.rows(levels, layout.shares(fallback) <= 0.5)
 
     @cached_property
     def least(self) -> float:
@@ -214,6 +234,10 @@ class Replanning:
         wanted = [first, *upward, *filter(None, [in_force]), *nearest_levels(central, first)]
         found: dict[Levels, Solution] = {}
         tried: set[Levels] = set()
+
+        def rank(levels: Levels) -> tuple[float, ...]:
+            return *self._tolled(found[levels], levels, in_force), levels != in_force
+
         while wanted := [each for each in dict.fromkeys(wanted) if each not in tried]:
             tried.update(wanted)
             for levels in filter(central.allowed.can_begin_at, wanted):
@@ -226,11 +250,35 @@ class Replanning:
                     own = self.controller.solve(self._decision, forced, memo, Effort.QUICK)
                     own = own.or_better(try_plans(forced, best.plan[None]))
                 found[levels] = self._eased(self.judged(self._made_safe(own.plan, safest[0])))
-            move = min(found, key=lambda k: (*self._tolled(found[k], k, in_force), k != in_force))
+            move = min(found, key=rank)
             wanted = nearest_levels(central, move)
+        move = self._lighter_by_group(move, found, rank)
         cheapest, chosen = min(found.values(), key=lambda e: (e.breach, e.cost)), found[move]
         self.kept = cheapest if cheapest.beats(chosen) else None
         return chosen, found
+
+    def _lighter_by_group(
+        self, move: Levels, found: dict[Levels, Solution], rank: Callable[[Levels], tuple]
+    ) -> Levels:
+        """Stricter moves are tried in all groups at once, so each group may need less than it has.
+
+        They take turns to go one level lighter. What is tried is added to `found`.
+        """
+        layout, lightest = self.problem.layout, self.problem.layout.chosen(self.lightest)
+        turns = [*layout.of_groups]
+        for ladder in turns:
+            plan = found[move].plan.copy()
+            plan[0, ladder] += np.sign(lightest[ladder] - move[ladder])
+            levels = layout.chosen(plan[0])
+            if levels in found or not self.problem.allowed.can_begin_at(levels):
+                continue
+            plan = self.problem.allowed.beginning_at(levels).repaired(plan[None])[0]
+            if self._is_safe(plan):
+                found[levels] = self.judged(plan)
+                if rank(levels) < rank(move):
+                    move = levels
+                    turns.append(ladder)
+        return move
 
     def _tolled(self, option: Solution, first: Levels, now: Levels | None) -> tuple[float, float]:
         """Its breach and cost, with the share that its switch and its risk must save."""
@@ -238,7 +286,8 @@ class Replanning:
         if now and first != now:
             longest = np.maximum(layout.highest[: layout.ladders], _STEPS)
             steps = abs(np.subtract(first, now)) * _STEPS / longest
-            toll = _TRIVIAL * max(float(steps.max()), 1) ** 2
+            tolls, measures = np.where(steps, steps.clip(1) ** 2, 0), np.array(layout.measure_of)
+            toll = _TRIVIAL * max(tolls[measures == each].mean() for each in measures)
         taken = np.clip((self.lost(option.plan) - self.least) / max(self.budget.risk, 1e-9), 0, 1)
         price = _PRICE * taken * self.stakes(option.cost)
         return option.breach * (1 + toll), option.cost + toll * abs(option.cost) + price

@@ -289,12 +289,13 @@ def options_table(advice: Advice) -> dict[str, list[Any]]:
     }
     extreme = "Lowest" if advice.watched[0].is_floor else "Peak"
     season = " in the season" * (advice.risk_end != advice.end)
+    over = "Total over capacity" if advice.now.system.groups else "Over capacity"
     for suffix, prospects in (
         ("", [option.replanned for option in options]),
         (" if held", [option.held for option in options]),
     ):
         if advice.prospect.over is not None:
-            name = f"Over capacity{suffix}" if _limits_differ(advice) else f"Risk{suffix or season}"
+            name = f"{over}{suffix}" if _limits_differ(advice) else f"Risk{suffix or season}"
             table[name] = [chance(p.over or 0) if p else "" for p in prospects]
         if _limits_differ(advice):
             table[f"Breaks a limit{suffix or season}"] = [
