@@ -49,6 +49,8 @@ class Town:
             sim["dur"][name].update(numbers)
         sim.initialize()
         self._beta, self._layers = sim["beta"], dict(sim["beta_layer"])
+        immune = round(max(1 - sim["frac_susceptible"], 0) * sim["pop_size"]) * sim.rescale_vec[0]
+        self._ever_susceptible = sim.scaled_pop_size - immune
 
     def step(self, request: dict[str, Any]) -> dict[str, list[float]]:
         sim, first = self._sim, self._sim.t
@@ -67,11 +69,15 @@ class Town:
             # Each day has its own luck, whatever the measures have been before it.
             self._reseed((1000 * self._seed + day) % 2**32)
             sim.step()
-        days = slice(first, sim.t)
-        return {
-            name: (sim.results[key].values[days] * sim.rescale_vec[days]).tolist()
-            for name, key in OUTPUTS.items()
-        }
+        keys = {*OUTPUTS.values()}
+        found = {key: (sim.results[key].values * sim.rescale_vec)[: sim.t] for key in keys}
+        # As in Covasim's `compute_states`. Rescaling brings agents back to life, and until it
+        # is done some people have no agent.
+        found["n_dead"] = found["new_deaths"].cumsum()
+        immune = 0 if sim["use_waning"] else found["new_recoveries"].cumsum()
+        others = found["n_dead"] + found["n_exposed"] + immune
+        found["n_susceptible"] = np.maximum(self._ever_susceptible - others, 0)
+        return {name: found[key][first:].tolist() for name, key in OUTPUTS.items()}
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from epimpc.errors import InputError
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
 from epimpc.worlds.covasim import settings_for
-from epimpc.worlds.covasim_program import Town
+from epimpc.worlds.covasim_program import OUTPUTS, Town
 from epimpc.worlds.program import Program
 
 SMALL = ["days=49", "plant.worlds=2", "plant.settings.pop_size=3000", "policy.every=7"]
@@ -117,3 +117,24 @@ def test_a_level_and_the_control_that_it_sets_count_once(changes, multipliers):
         program.process.ask = ask
         program.world(1).advance(scheduled(system, 6).with_move(4, [], np.array([0.4])), 6)
     assert found == pytest.approx(multipliers)
+
+
+@pytest.mark.parametrize("use_waning", [False, True])
+@pytest.mark.parametrize("scale", [{}, {"pop_scale": 20}, {"pop_scale": 20, "rescale": False}])
+def test_outputs_are_covasims_own_results(scale, use_waning):
+    cv = pytest.importorskip("covasim")
+    settings = {"pop_size": 1000, "n_days": 70, "rel_death_prob": 2, "rel_crit_prob": 3}
+    settings |= {"rel_severe_prob": 3, "use_waning": use_waning, **scale}
+    town = Town(3, settings | {"levels": {}}, lambda seed: seed == 3000 and cv.set_seed(3))
+    steps = [town.step({"days": days}) for days in (30, 40)]
+    results = cv.Sim(**settings, rand_seed=3, verbose=0).run().results
+    assert results["cum_deaths"][69] > 10
+    for name, key in OUTPUTS.items():
+        own = results[key.replace("n_dead", "cum_deaths")].values[:70]
+        assert steps[0][name] + steps[1][name] == pytest.approx(own), name
+
+
+def test_those_who_start_immune_are_not_susceptible():
+    cv = pytest.importorskip("covasim")
+    town = Town(1, {"pop_size": 1000, "frac_susceptible": 0.6, "levels": {}}, cv.set_seed)
+    assert town.step({"days": 40})["n_susceptible"][-1] == town._sim.people.susceptible.sum()
