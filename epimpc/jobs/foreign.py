@@ -8,10 +8,12 @@ import casadi as ca
 from epimpc.control.controller import Controller
 from epimpc.model.quantities import Column, Unlisted, role
 from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
 from epimpc.results.watched import Watched, Watchlist
 from epimpc.scenario.document import Key
 from epimpc.scenario.plant_spec import PlantSpec
 from epimpc.worlds import covasim
+from epimpc.worlds.program import controls_to_tell
 from epimpc.worlds.ties import Ties
 
 _OWN_COLUMNS = ("date", "day", "level", "level_enacted", "R_eff")
@@ -33,6 +35,10 @@ def ties_of(system: System, judge: Controller | None) -> Ties:
         message = f'"{key[-1]}" needs a world of the model\'s equations, not another program'
         hint = '"plant.worlds" gives bands, and "policy.draws" the draws to plan on.'
         raise scenario.error(key, message, hint if key == ("draws",) else "")
+    if not plant.python:
+        # One in Python may read the timeline for itself, so is refused only when it is to be told.
+        undecided = judge.calendar.effect(0) if judge else scenario.length
+        controls_to_tell(scheduled(system, undecided), 0, undecided)
     given = ", ".join(f"{name}: {each.formula}" for name, each in plant.observe.items())
     hint = (
         f'"plant.observe" has {given}. An output tells a quantity if its formula adds up '
@@ -63,11 +69,11 @@ def known_part(watchlist: Watchlist, system: System, ties: Ties) -> Watchlist:
     """Without what only the model says: its parameters, and states that no output tells."""
     capacities = {each.capacity for each in watchlist.watched}
     capacities |= {Unlisted("available", name) for name in system.model.supplies}
-    decided = {"cost", *(each.name for each in system.measures.controls)}
+    controls = {each.name for each in system.measures.controls}
 
     def is_known(name: Column, value: ca.SX) -> bool:
-        if name in capacities or name in decided:
-            return ties.knows(value)
+        if name in capacities or name in {"cost", *controls}:
+            return name in controls or ties.knows(value)
         return ca.depends_on(value, system.x) and ties.knows(value) and not ties.is_doubtful(value)
 
     # A limit is judged at the central values of its numbers, so it is shown at them too.

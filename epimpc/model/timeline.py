@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
@@ -38,6 +39,19 @@ class Timeline:
     def between(self, first: int, last: int) -> Floats:
         """The inputs of the days from `first` to `last`, both included."""
         return self.inputs[:, np.minimum(np.arange(first, last + 1), self.inputs.shape[1] - 1)]
+
+    def controls(self, first: int, end: int) -> Floats:
+        """By control and day before `end`, its central value; NaN where that needs the state."""
+        system, inputs = self.system, self.between(first, end - 1)
+        found = np.empty((len(system.measures.controls), inputs.shape[1]))
+        for row, control in zip(found, system.measures.controls, strict=True):
+            if len(row):
+                given = (0, system.slots.nominal, inputs, np.arange(first, end)[None])
+                row[:] = system.function(control.value)(*given).full()
+            for day, u in enumerate(inputs.T if ca.depends_on(control.value, system.x) else ()):
+                if ca.depends_on(ca.substitute(control.value, system.u, ca.SX(u)), system.x):
+                    row[day] = np.nan
+        return found
 
     def with_move(self, day: int, levels: Sequence[int], controls: Floats) -> "Timeline":
         """With a decision that starts on `day` and holds from then on."""

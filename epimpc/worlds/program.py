@@ -10,7 +10,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
-import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
@@ -86,6 +85,18 @@ def _refusal(scenario: Scenario, command: tuple[str, ...]) -> InputError:
     return scenario.error(_COMMAND, f"the scenario asks to run a command: {shown}", hint)
 
 
+def controls_to_tell(measures: Timeline, first: int, end: int) -> Floats:
+    """By control and day. A program does not have the model's state, so none may need it."""
+    values, scenario = measures.controls(first, end), measures.system.scenario
+    for day, row in np.argwhere(np.isnan(values.T)).tolist():
+        control = measures.system.measures.controls[row]
+        message = f"on {scenario.date_of(first + day)} the program cannot be told {control.name}, "
+        message += "which has no value without the model's state"
+        hint = "Give it a value that reads no state, for the days on which no policy chooses it."
+        raise scenario.error(("controls", control.parameter), message, hint)
+    return values
+
+
 class Program:
     """The program of a scenario's plant. One process serves world after world, until `close`."""
 
@@ -156,9 +167,7 @@ class ProgramWorld:
         """What the program is told of each day."""
         system, inputs = self._system, measures.between(first, end - 1)
         ladders, controls = system.measures.ladders, system.measures.controls
-        if controls and end > first:
-            function = system.function(ca.vertcat(*(each.value for each in controls)))
-            values = function(0, system.slots.nominal, inputs, np.arange(first, end)[None]).full()
+        values = controls_to_tell(measures, first, end)
         for i, levels in enumerate(inputs[system.measures.level_rows].T.astype(int) - 1):
             named = by_name(ladders, levels.tolist())
             told: dict[str, Any] = {"level": named.pop(PLAIN)} if PLAIN in named else {}

@@ -14,6 +14,7 @@ from support import rows, write
 
 import epimpc
 from epimpc.errors import EpimpcError, InputError
+from epimpc.jobs.check import checked
 from epimpc.jobs.outcome import results_of
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
@@ -237,3 +238,15 @@ def test_a_delay_that_is_spread_out_has_its_mean_and_deviation():
     lags, shares = np.array([(each.known - 1, each.value) for each in reports]).T
     assert shares.sum() == pytest.approx(1) and lags @ shares == pytest.approx(6, abs=0.05)
     assert (lags - 6) ** 2 @ shares == pytest.approx(4, rel=0.05)
+
+
+@pytest.mark.parametrize("formula", ["0.3 * S / N", "min(0.3, 10 / I)"])
+def test_a_control_that_reads_the_state_is_refused_only_where_it_is_in_force(formula):
+    keys = {"levels": None, "controls": {"beta": [0.1, 0.25]}, "parameters": {"beta": formula}}
+    with pytest.raises(InputError, match="cannot be told beta"):
+        checked(epimpc.load(program(policy=None, **keys)))
+    file, own = program(policy={"minimize": "I"}, **keys), lambda reports: {"beta": 0.2}
+    assert allowed(file, policy=own).series["beta"].tolist() == [0.2] * 13
+    assert {each["step"]["controls"]["beta"] for each in asked()[1:]} == {0.2}
+    with pytest.raises(InputError, match="cannot be told beta"):
+        allowed(file, policy=own, set="policy.until=9")
