@@ -13,15 +13,18 @@ def doubtful_policy(controller: Controller) -> list[str]:
     """Of keys that have no effect, or another than they seem to."""
     scenario, policy, calendar = controller.system.scenario, controller.policy, controller.calendar
     found = []
-    governed = set(controller.system.measures.governed)
+    # A policy in Python takes over only the controls that it names.
+    left = scenario.controls.keys() if policy.python else set()
+    governed = set(controller.system.measures.governed) - left
     for day, when, entry in scenario.entries():
         leads = zip(controller.ladders, controller.rules.leads, strict=False)
         lead = min((lead for x, lead in leads if x.among(entry.enacts)), default=0)
         is_unused = entry.levels and day > calendar.start(max(lead - 1, 0))
+        is_unused = is_unused and (controller.ladders or not left)
         if is_unused or (day > calendar.start(0) and governed & entry.set.keys()):
             message = "the policy has taken over by then, so the measures here are not used"
             found.append(scenario.warning(("schedule", when), message))
-    found += ended_sets(controller).values()
+    found += [text for name, text in ended_sets(controller).items() if name not in left]
     have_rules = {name for name, spec in scenario.measures.items() if spec.rules}
     if policy.rules != Rules() and all(x.measure in have_rules for x in controller.ladders):
         message = "not used, since every measure has rules of its own"

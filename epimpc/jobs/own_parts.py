@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Protocol
 
-import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
@@ -107,15 +106,16 @@ class OwnPolicy:
             hint = 'Make "policy.from" and "policy.every" agree with its days, or remove them.'
             raise system.scenario.error(("policy", "every"), message, hint)
         self._node, self._planned = controller.rules.first_node, dict[int, Decision]()
-        self._controls = system.function(ca.vertcat(*(c.value for c in system.measures.controls)))
+        self._controls = np.full(len(system.measures.controls), np.nan)
+        """As last named. Until then each follows the scenario."""
 
     def decide(self, belief: Belief, reports: Reports) -> list[Decision]:
         controller, day, timeline = self._controller, reports.day, reports.measures
         turn = self.days.index(day)
-        start, before = controller.calendar.start(turn), controller.before(timeline, turn)
+        start = controller.calendar.start(turn)
         enacted = timeline.enacted[: len(controller.ladders), max(start - 1, 0)]
         levels = controller.rules.decided(np.array(self._node), enacted).tolist()
-        controls = self._controls(0, controller.system.slots.nominal, before, day).full().ravel()
+        controls = self._controls = self._controls.copy()
         move = self._ask(belief, reports) if day in self._asked else None
         if isinstance(move, list | tuple) and all(isinstance(each, Decision) for each in move):
             self._plan(move, start, day)
@@ -124,6 +124,7 @@ class OwnPolicy:
             self._take(move, levels, controls, day)
         if planned := self._planned.pop(start, None):
             self._take(self._named(planned, day), levels, controls, day)
+        self._fill_groups(controls, turn)
         allowed = chosen = wanted = tuple(levels)
         if wanted:
             starting, self._node = controller.obeying(turn, self._node, wanted)
@@ -183,6 +184,20 @@ class OwnPolicy:
                     hint = f"Its range is {control.low:g} to {control.high:g}."
                     raise self._refusal(f"{quote(value)} for {control.name}", day, hint)
                 values[i] = value
+
+    def _fill_groups(self, values: Floats, turn: int) -> None:
+        """A parameter is taken over whole, so its unnamed groups must have a value to keep."""
+        calendar, schedule = self._controller.calendar, self._controller.schedule
+        controls, unnamed = schedule.system.measures.controls, np.isnan(values)
+        taken = {controls[i].parameter for i in np.flatnonzero(~unnamed)}
+        if rest := [i for i in np.flatnonzero(unnamed) if controls[i].parameter in taken]:
+            own = schedule.controls(calendar.effect(turn), calendar.length)
+            for i in rest:
+                if not (own[i] == own[i, 0]).all():
+                    hint = f"Name all groups: {controls[i].name} varies, and cannot go on so alone."
+                    what = f"only some groups of {controls[i].parameter}"
+                    raise self._refusal(what, calendar.made(turn), hint)
+                values[i] = own[i, 0]
 
     def _refusal(self, what: str, day: int, hint: str) -> InputError:
         return InputError(f"{self._who} gave {what} on day {day}", hint)

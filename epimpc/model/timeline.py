@@ -54,7 +54,10 @@ class Timeline:
         return found
 
     def with_move(self, day: int, levels: Sequence[int], controls: Floats) -> "Timeline":
-        """With a decision that starts on `day` and holds from then on."""
+        """With a decision that starts on `day` and holds from then on.
+
+        A control that is NaN is left as it was. Those of one parameter are so all, or none.
+        """
         inputs, enacted = self.inputs.copy(), self.enacted.copy()
         measures, latency = self.system.measures, self.system.scenario.latency
         effect = slice(day + latency, None)
@@ -64,8 +67,9 @@ class Timeline:
             for name in measures.source_row.keys() & set(measures.set_by_levels):
                 inputs[measures.source_row[name], effect] = 0
         for control, value in zip(measures.controls, controls, strict=True):
-            inputs[measures.source_row[control.parameter], effect] = FROM_CONTROL
-            inputs[control.row, effect] = value
+            if not np.isnan(value):
+                inputs[measures.source_row[control.parameter], effect] = FROM_CONTROL
+                inputs[control.row, effect] = value
         if self.until is not None:
             enacted[:, self.until :] = 0
             lift(measures, inputs[:, self.until + latency :])

@@ -117,9 +117,39 @@ def test_measures_and_controls_are_named_and_stay_until_changed():
     keys = {"controls": {"beta": [0.1, 0.4]}, "parameters": {"beta": 0.35}}
     scenario = sir(days=28, measures={"masks": masks}, **keys)
     moves = {7: {"beta": np.float32(0.25)}, 14: {"masks": "worn"}}
-    policy = run(scenario, policy=lambda reports: moves.get(reports.day)).policy
-    assert policy["masks"] == ["none", "none", "worn", "worn"]
-    assert policy["beta"] == [0.35, 0.25, 0.25, 0.25]
+    results = run(scenario, policy=lambda reports: moves.get(reports.day))
+    assert results.policy["masks"] == ["none", "none", "worn", "worn"]
+    assert results.series["beta"][:28:7].tolist() == [0.35, 0.25, 0.25, 0.25]
+    assert results.policy["beta"][1:] == [0.25, 0.25, 0.25]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"parameters": {"beta": "0.3 - t / 200"}},
+        {"parameters": {"beta": "0.3 * S / N"}},
+        {"schedule": {0: {"set": {"beta": 0.2}}, 10: {"set": {"beta": 0.4}}}},
+        {"levels": LEVELS, "schedule": {10: "shut"}},
+        {"plant": {"parameters": {"beta": 0.4}}},
+    ],
+)
+def test_a_control_follows_the_scenario_until_it_is_named(keys):
+    scenario = sir(days=28, controls={"beta": [0, 1], "gamma": [0, 1]}, **keys)
+    own = run(scenario, policy=lambda r: {"gamma": 0.2} | ({"beta": 0.1} if r.day > 20 else {}))
+    later = {"schedule.21.set.beta": 0.1, "parameters.gamma": 0.2, "controls": None}
+    assert own.series["I"] == pytest.approx(run(scenario.changed(later)).series["I"], rel=1e-4)
+    assert not any(warning.startswith("schedule") for warning in own.warnings)
+
+
+def test_a_group_that_is_not_named_keeps_its_value_if_it_has_one():
+    model = {"extends": "sir", "groups": {"young": 500, "old": 500}}
+    scenario = sir(model=model, population=None, days=14, controls={"gamma": [[0, 1], [0, 1]]})
+    policy = lambda reports: {"gamma": {"old": 0.5}}  # noqa: E731
+    results = run(scenario.changed({"parameters.gamma": 0.2}), policy=policy)
+    assert [results.policy[f"gamma[{g}]"] for g in ("young", "old")] == [[0.2] * 2, [0.5] * 2]
+    for formula in ("0.2 + t / 100", "0.2 * S / N"):
+        with pytest.raises(InputError, match="gave only some groups of gamma on day 0"):
+            run(scenario.changed({"parameters.gamma": formula}), policy=policy)
 
 
 def test_a_policy_gets_the_filters_belief_and_not_the_state():
