@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import zip_longest
 
 from epimpc.data.dates import spelling
 from epimpc.errors import InputError, Place, quote, suggest
@@ -119,8 +120,11 @@ def table_of(grid: Grid, spec: DataSpec) -> Table:
         if spelling(lines[-1][0]) and not any(map(spelling, grid.rows[-1])):
             grid = replace(grid, rows=lines)
     top = _header(grid, spec)
-    header = grid.rows[top]
-    body = [i for i in range(top + 1, len(grid.rows)) if grid.rows[i] != header]
+    header, below = grid.rows[top], top + 1
+    while not spec.count and _goes_on(header, grid.rows[below : below + _HEAD]):
+        header, below = _joined(header, grid.rows[below]), below + 1
+    heads = grid.rows[top:below]
+    body = [i for i in range(below, len(grid.rows)) if grid.rows[i] not in heads]
     if not body:
         raise InputError("has a header but no rows", place=Place(grid.file))
     width = len(header)
@@ -141,6 +145,33 @@ def table_of(grid: Grid, spec: DataSpec) -> Table:
     if twice := [name for name, n in Counter(names).items() if n > 1 and spelling(name)]:
         raise InputError(f"the date {twice[0]} heads two columns", place=grid.place(top))
     return table
+
+
+def _goes_on(header: list[Cell], rows: list[list[Cell]]) -> bool:
+    """Whether the first of `rows` names columns of numbers that the header leaves unnamed."""
+    if len(rows) < 2 or any(map(spelling, rows[0])):
+        return False
+    pairs = enumerate(zip_longest(header, rows[0], fillvalue=""))
+    unnamed = {i for i, (name, cell) in pairs if i and name == "" and not is_blank(cell)}
+    # Groups may be numbered, but then only the groups are, and the row has no label.
+    numbers = {i for i, cell in enumerate(rows[0]) if is_numeric(cell)}
+    if numbers and (rows[0][0] != "" or numbers - unnamed - {i - 1 for i in unnamed}):
+        return False
+    return any(is_numeric(row[i]) for row in rows[1:] for i in unnamed if i < len(row))
+
+
+def _joined(header: list[Cell], row: list[Cell]) -> list[Cell]:
+    """A name that is written once, or merged, above several others belongs to each of them."""
+    names: list[Cell] = []
+    group = ""
+    for above, cell in zip_longest(map(as_text, header), map(as_text, row), fillvalue=""):
+        group = above or group
+        if is_blank(cell) or cell == above:
+            names.append(above)
+            group = group * (not above)
+        else:
+            names.append(f"{group} {cell}".strip())
+    return names
 
 
 def _unique(names: list[str]) -> list[str]:

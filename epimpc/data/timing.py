@@ -228,15 +228,6 @@ def _dated_rows(table: Table, cells: list[Cell], good: list[bool], request: Requ
         hint = f"Give each row its date, or name another column with {key('date')}."
         message = f"{len(cells) - len(rows)} of {len(cells)} rows have no date"
         raise table.error(message, hint, dropped[0] if dropped else None)
-    if (
-        rows[0] > 0
-        and table.grid.rows[table.header][1:].count("")
-        and not is_blank(table.rows[0][-1])
-    ):
-        request.warnings.append(
-            f"line {table.line(0)} is passed over. If it holds the names of the columns, set "
-            f"{key('header', str(table.line(0)))}"
-        )
     if dropped:
         lines = _some_lines(table, dropped)
         request.warnings.append(f"rows with numbers but no date are left out: {lines}")

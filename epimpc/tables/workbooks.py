@@ -53,14 +53,20 @@ def workbook_rows(raw: bytes, file: str, name: str | None) -> Iterator[tuple[int
         raise InputError(
             f"cannot be read as a workbook or a zip: {error}", hint, Place(file)
         ) from None
+    years = {left for left in {left for (_, left), _ in merged} if _has_years(rows, left)}
     for (top, left), (bottom, _) in merged:
-        # A label merged down several rows belongs to each. A number would be counted again.
+        # A label or year merged down several rows belongs to each. A count would be counted again.
         for row in rows[top + 1 : bottom + 1]:
-            if left < len(row) and isinstance(rows[top][left], str):
+            if left < len(row) and (left in years or isinstance(rows[top][left], str)):
                 row[left] = rows[top][left]
     used = (next(i for i, c in enumerate(row) if c != "") for row in rows if set(row) - {""})
     margin = min(used, default=0)
     return enumerate((row[margin:] for row in rows), 1)
+
+
+def _has_years(rows: list[list[Cell]], column: int) -> bool:
+    cells = {row[column] for row in rows if column < len(row)}
+    return all(isinstance(cell, str) or (1900 < cell < 2100 and cell % 1 == 0) for cell in cells)
 
 
 def _has_numbers(sheet: "CalamineSheet") -> bool:

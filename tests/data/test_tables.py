@@ -20,7 +20,7 @@ HEAD, *ROWS = CLEAN.splitlines(keepends=True)
 BODY = "".join(ROWS)
 
 
-def workbook(**sheets):
+def workbook(*merged, **sheets):
     """The least that is an xlsx file."""
     main = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
     links = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
@@ -48,9 +48,9 @@ def workbook(**sheets):
         )
         for name, rows in sheets.items():
             data = "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
-            file.writestr(
-                f"xl/worksheets/{name}.xml", f"<worksheet><sheetData>{data}</sheetData></worksheet>"
-            )
+            ranges = "".join(f'<mergeCell ref="{each}"/>' for each in merged)
+            sheet = f"<sheetData>{data}</sheetData><mergeCells>{ranges}</mergeCells>"
+            file.writestr(f"xl/worksheets/{name}.xml", f"<worksheet>{sheet}</worksheet>")
     return raw.getvalue()
 
 
@@ -238,7 +238,6 @@ def test_junk_outside_the_dates_asked_for_does_not_matter(read):
     [
         ("date,n\n2020-03-01,1\n2020-03-02,1\n2002-03-03,1\n2020-03-04,1\n", "line 4.*its year"),
         ("date,n\n2020-11-03,1\n2020-12-03,1\n13/03/2020,1\n", "swapped"),
-        ("date,North,,South,\n,icu,ward,icu,ward\n2020-03-01,5,6,1,2\n", "header: 2"),
     ],
 )
 def test_a_likely_slip_gets_a_warning(read, text, warning):
@@ -268,3 +267,31 @@ def test_a_second_table_is_not_more_rows_of_the_first(read):
     with pytest.raises(InputError, match=":4: a second table"):
         read(text)
     assert read(text.replace("deaths", "Admissions")).columns["admissions"].tolist() == [1, 2, 7]
+
+
+@pytest.mark.parametrize(
+    ("head", "names"),
+    [
+        ("date,In,,\n,0-64,65+,Total", ["In 0-64", "In 65+", "In Total"]),
+        ("date,In\n,0-64,65+,Total", ["In 0-64", "In 65+", "In Total"]),
+        ("date,In,,Out\n,0-64,65+,", ["In 0-64", "In 65+", "Out"]),
+        ("date,,In,\n,0-64,65+,Total", ["0-64", "In 65+", "In Total"]),
+        ("date,In,,\n,1,2,9", ["In 1", "In 2", "In 9"]),
+        ("date,In,,\n,f,,m\n,young,old,", ["In f young", "In f old", "In m"]),
+        (",In,,\ndate,0-64,65+,Total", ["0-64", "65+", "Total"]),
+        ("date,a,b,\n-,people,people,", ["a", "b", "column_4"]),
+    ],
+)
+def test_a_name_above_several_columns_is_not_that_of_the_first(read, head, names):
+    series = read(f"{head}\n2031-01-04,1,2,3\n2031-01-11,4,5,9\n")
+    assert list(series.columns) == names and not series.warnings
+    same(list(series.columns.values()), [[1, 4], [2, 5], [3, 9]])
+
+
+def test_merged_names_and_years_are_spread_but_not_merged_counts(read):
+    rows = [["date", "In", ""], ["", "0-64", "65+"], [43901, 1, 2], [43902, 3, 4]]
+    same(read(workbook("B1:C1", a=rows)).columns["In 65+"], [2, 4])
+    rows = [["year", "week", "n"], [2030, 52, 7], [2031, 1, 2000], ["", 2, ""]]
+    series = read(workbook("A3:A4", "C3:C4", a=rows), weeks="iso")
+    assert series.dates[-1] == date(2031, 1, 12)
+    same(series.columns["n"], [7, 2000, np.nan])
