@@ -146,12 +146,14 @@ def _settle(
     one_mark = len({"," in str(each) for each in torn}) == 1
     # 870, 995, 1.120 runs on smoothly as thousands, and falls off a cliff as decimals.
     largest = max((abs(a) for a, b in readings.values() if a == b), default=0)
-    smallest = min(abs(each[grouped]) for each in torn.values())
-    smooth = one_mark and largest < 1000 and smallest < 30 * largest
+    sizes = [abs(each[grouped]) for each in torn.values()]
+    # So does 35, 1.120, 1450: as decimals, all that have a mark would be far below a whole number.
+    runs_on = (largest < 1000 and min(sizes) < 30 * largest) or max(sizes) < 100 * largest
+    smooth = one_mark and runs_on
     if mark := elsewhere():
         if _MARKS.index(mark) == grouped or not smooth:
             return _MARKS.index(mark), ""
-    elif one_mark and delimiter == "," and (largest >= 1000 if grouped else smooth):
+    elif one_mark and delimiter == "," and (largest >= 1000 and not smooth if grouped else smooth):
         return 0, ""
     elif smooth and delimiter != ",":
         return grouped, f"{quote(cell)} was read as {pair[grouped]:g}"

@@ -295,3 +295,15 @@ def test_merged_names_and_years_are_spread_but_not_merged_counts(read):
     series = read(workbook("A3:A4", "C3:C4", a=rows), weeks="iso")
     assert series.dates[-1] == date(2031, 1, 12)
     same(series.columns["n"], [7, 2000, np.nan])
+
+
+@pytest.mark.parametrize("counts", ["987 1.234", "987 1.234 1450", "35 1.234 2.450", "987 41.234"])
+@pytest.mark.parametrize("form", ["{};{};1.5", "{},{},1.5", "{},{},1"])
+def test_thousands_among_whole_numbers_are_not_taken_for_decimals(read, counts, form):
+    rows = [form.format(day, n) for day, n in zip(DAYS, counts.split(), strict=False)]
+    text = "\n".join([form.format("date", "n")[:7] + "rt", *rows])
+    with pytest.raises(InputError, match="is ambiguous"):
+        read(text)
+    series = read(text, decimal="comma", wanted=["n"])
+    same(series.columns["n"], [int(n.replace(".", "")) for n in counts.split()])
+    same(read(text.replace(counts.split()[0], "2").replace("1450", "3")).columns["n"][0], 2)
