@@ -66,6 +66,12 @@ def timed(table: Table, request: Request, column: str | None, usual: bool | None
         request.notes.append(f"Rows are counted by {quote(used[0])}.")
     if not dated and (request.first or request.last):
         raise table.error("has day numbers, not dates", f"Give day 0 with {key('start')}.")
+    if dated and not spec.count and (slip := _year_not_advanced(days)) is not None:
+        request.warnings.append(
+            f"on line {table.line(slip)}, the dates go back to {date.fromordinal(days[slip])}. If "
+            "the year was not advanced at New Year, or names a season, the rows of the new year "
+            "are dated a year too early: correct it"
+        )
     moves = spec.dated_by == "first_day" and dated and _are_months(days)
     if moves:
         request.notes.append("Each month is dated by its last day, in place of its first.")
@@ -182,6 +188,19 @@ def _released(table: Table, name: str, request: Request, needs_dates: bool) -> I
         hint = _ORDER_HINT if bad.ambiguous else "Give each row the date of its release."
         raise table.error(f"column {quote(name)}: {bad.message}", hint, bad.index) from None
     return times[:, 0] * DAY_SECONDS + times[:, 1]
+
+
+def _year_not_advanced(days: Ints) -> int | None:
+    """The row at which dates that run on in the file fall back by almost a year."""
+    rows = np.arange(len(days))[:: 1 if np.sign(np.diff(days)).sum() >= 0 else -1]
+    days = days[rows]
+    breaks = np.flatnonzero(np.abs(np.diff(days)) > 60) + 1
+    for at, run in zip(breaks[:20], np.split(days, breaks[:21])[1:], strict=False):
+        # The next region also starts again in January, but on dates that the table has had.
+        is_new = not ((run.min() <= days[:at]) & (days[:at] <= run.max())).any()
+        if 330 <= days[at - 1] - days[at] <= 365 and is_new:
+            return int(rows[at])
+    return None
 
 
 def _warn_of_slips(table: Table, cells: list[Cell], days: Ints, request: Request) -> None:

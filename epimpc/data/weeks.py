@@ -9,7 +9,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
 
 import numpy as np
 
@@ -132,14 +131,6 @@ def week_dates(table: Table, weeks: Weeks, rows: Sequence[int], request: Request
             hint = f"Check the week and its year, or choose the calendar with {key('weeks')}."
             raise table.error(message, hint, row)
     request.notes.append(f"The weeks in {quote(weeks.columns[0])} are {_CALENDARS[system]}{why}.")
-    opening = dict(numbered[::-1])
-    for row, (one, other) in zip(rows[1:], pairwise(numbered), strict=True):
-        if one[0] == other[0] and one[1] >= 52 and other[1] == 1 and opening[one[0]] > 13:
-            request.warnings.append(
-                f"on line {table.line(row)}, week 1 follows week {one[1]} of the same year. If "
-                f"{one[0]} names a season, its later weeks are dated a year too early"
-            )
-            break
     days = np.array([ends[system][week] for week in numbered])
     return days - 6 * (request.spec.dated_by == "first_day")
 

@@ -134,3 +134,23 @@ def test_weeks_that_a_spreadsheet_left_as_serial_numbers(read):
 def test_months_with_no_day_are_asked_for_one(read, text):
     with pytest.raises(InputError, match="Write each month as its last day"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("weeks", "line"),
+    [
+        ([52, 1, 2], 3),
+        ([*range(5, 53), 1, 2], 50),
+        ([50, 51, 2, 3], 4),
+        ([2, 1, 52, 51, 50], 3),
+        ([1, 2, 50, 51, 52], None),
+        ([52, 51, 50, 2, 1], None),
+        ([*range(2, 53), *range(1, 53)], None),
+    ],
+)
+@pytest.mark.parametrize("as_dates", [False, True])
+def test_a_year_that_is_not_advanced_is_warned_of(read, weeks, line, as_dates):
+    cells = [date.fromisocalendar(2023, n, 6) if as_dates else f"2023-W{n:02}" for n in weeks]
+    warnings = read("date,n\n" + "".join(f"{c},5\n" for c in cells), repeats="last").warnings
+    said = [each.split(",")[0] for each in warnings if "New Year" in each]
+    assert said == [f"on line {line}"] * bool(line)
