@@ -55,7 +55,8 @@ class OwnParts:
                 raise InputError(f"world= cannot make worlds from a {name_of(self.world)}", hint)
             others = ("command", "simulator", "folder", "timeout")
             changes["plant"] = dict.fromkeys(others) | {"python": name_of(self.world)}
-            if scenario.plant and scenario.plant.is_program and not scenario.plant.python:
+            if scenario.plant and scenario.plant.simulator:
+                # They are in that simulator's own terms.
                 changes["plant"]["settings"] = None
         if self.policy is not None:
             changes["policy"] = self._policy_keys(scenario.policy or PolicySpec())

@@ -285,3 +285,11 @@ def test_worlds_that_differ_in_an_argument_are_not_the_same(stepped):
     runs = (run(village(), world=partial(made, size=size)) for size in (1, 1, 5))
     first, same, other = (each.summary["worlds"]["identity"] for each in runs)
     assert first == same != other
+
+
+def test_a_world_gets_the_settings_of_a_command_but_not_of_a_simulator(stepped):
+    scenario, given = village(**{"plant.settings": {"size": 5}}), set()
+    run(scenario, world=lambda seed, size=1: given.add(size) or stepped(seed))
+    assert given == {5}
+    covasim = scenario.changed({"plant.command": None, "plant.simulator": "covasim"})
+    assert run(covasim, world=stepped).scenario.plant.settings is None
