@@ -1,9 +1,8 @@
 """A world that the user has written in Python. docs/python.md has its two forms."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,7 +14,7 @@ from epimpc.model.timeline import Timeline
 from epimpc.observation.reports import UNSETTLED_DAYS, Report, Reports
 from epimpc.observation.simulated import plant_series
 from epimpc.users_code import blamed, name_of
-from epimpc.worlds.world import World
+from epimpc.worlds.world import World, check_output, is_amount
 
 
 class SteppedWorld(Protocol):
@@ -117,13 +116,19 @@ class _Reporting:
         elif report.series not in self.reported:
             fault = 'of a series that "plant.observe" does not report'
             hint = suggest(str(report.series), self.reported, "It reports")
-        elif not isinstance(report.value, Real) or not math.isfinite(report.value):
-            fault, hint = "with no number", "Leave out one that is missing."
+        elif not is_amount(report.value):
+            fault, hint = "with no finite number from 0 up", "Leave out one that is missing."
+        elif report.location != 0:
+            fault, hint = "of another place", "A world has one location, which is 0."
+        elif not (is_amount(report.share) and report.share and is_amount(report.doubt)):
+            fault, hint = "that cannot be weighed", "Its share is above 0, and its doubt from 0 up."
         elif (every := self.reported[report.series]) is None and report.span != 1:
             fault, hint = "that sums days", "Its formula counts no events, so its span is 1."
         elif every and (report.span < 1 or report.span == 1 < min(every, report.day)):
             fault = "with too short a span"
             hint = f'That is the days that it sums, and "every" says {every}.'
+        elif report.day < (report.span if every and report.day else 0):
+            fault, hint = "from before the start", "The model counts events from day 1."
         else:
             return
         raise EpimpcError(f"{self.who} gave a report {fault} on day {self.day}: {report}", hint)
@@ -135,10 +140,14 @@ class _Reporting:
             _check_names(given, self.names, self.who)
             found = {name: np.array(given[name], dtype=float).ravel() for name in self.names}
         for name, values in found.items():
-            if len(values) != self.day + 1 or not np.isfinite(values[1:]).all():
+            if len(values) != self.day + 1:
                 message = f'{self.who} must give "{name}" a number for each of days 0 to {self.day}'
-                raise EpimpcError(message, f"It gave {np.isfinite(values).sum()}.")
+                raise EpimpcError(message, f"It gave {len(values)}.")
+            check_output(name, values[1:].tolist(), "in its outputs", self._failure)
         return found
+
+    def _failure(self, what: str, hint: str) -> EpimpcError:
+        return EpimpcError(f"{self.who} {what}", hint)
 
 
 def _check_names(outputs: Any, names: Sequence[str], who: str) -> None:

@@ -1,7 +1,6 @@
 """Another program as the world. docs/worlds.md has the protocol."""
 
 import hashlib
-import math
 import shlex
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.errors import InputError, shorten, suggest
+from epimpc.errors import InputError, suggest
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline
 from epimpc.observation.reports import Reports
@@ -26,7 +25,7 @@ from epimpc.wording import count
 from epimpc.worlds import covasim
 from epimpc.worlds.in_python import InProcess, MakeWorld
 from epimpc.worlds.process import Process
-from epimpc.worlds.world import World
+from epimpc.worlds.world import World, check_output
 
 _USUAL_TIMEOUT = 600.0
 _COMMAND = ("plant", "command")
@@ -205,10 +204,6 @@ class ProgramWorld:
             if len(values) != days:
                 what = f'gave {count(len(values), "value")} of "{name}" {when}'
                 raise self._process.failure(what, "Give a value for the end of each day.")
-            for value in values:
-                if type(value) not in (int, float) or not 0 <= value < 1e300:
-                    shown = "NaN" if isinstance(value, float) and math.isnan(value) else repr(value)
-                    what = f'gave {shorten(shown)} for "{name}" {when}'
-                    raise self._process.failure(what, "Outputs are finite numbers, from 0 up.")
+            check_output(name, values, when, self._process.failure)
             columns.append(values)
         return np.array(columns, dtype=float).T

@@ -1,11 +1,15 @@
 """The part of the loop that lives under the decisions."""
 
-from collections.abc import Mapping
-from typing import Protocol
+import math
+from collections.abc import Callable, Iterable, Mapping
+from itertools import filterfalse
+from numbers import Real
+from typing import Any, Protocol
 
 import numpy as np
 
 from epimpc.arrays import Floats
+from epimpc.errors import EpimpcError, shorten
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline
 from epimpc.observation.reports import Reports
@@ -28,3 +32,17 @@ def states_from(system: System, outputs: Mapping[str, Floats], days: int) -> Flo
     for name, rows in system.rows.items():
         states[:, rows] = np.reshape(outputs[name], (days + 1, -1)) if name in outputs else np.nan
     return states
+
+
+def is_amount(value: Any) -> bool:
+    """Whether a world may give it: a finite number, from 0 up."""
+    number: Any = value.item() if isinstance(value, np.generic) else value
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= number < 1e300
+
+
+def check_output(
+    name: str, values: Iterable[Any], when: str, failure: Callable[[str, str], EpimpcError]
+) -> None:
+    for value in filterfalse(is_amount, values):
+        shown = "NaN" if isinstance(value, float) and math.isnan(value) else shorten(repr(value))
+        raise failure(f'gave {shown} for "{name}" {when}', "Outputs are finite numbers, from 0 up.")

@@ -245,6 +245,15 @@ def test_a_worlds_reports_may_come_series_by_series():
     [
         (Report(9, "sick", 9, 1, np.nan), "Leave out one that is missing"),
         (Report(9, "sick", 9, 1, None), "Leave out one that is missing"),
+        (Report(9, "sick", 9, 1, -1), "from 0 up"),
+        (Report(9, "sick", 9, 1, True), "from 0 up"),
+        (Report(9, "sick", 9, 1, 1e305), "from 0 up"),
+        (Report(9, "sick", 9, 1, 250, share=0), "share is above 0"),
+        (Report(9, "sick", 9, 1, 250, share=np.nan), "share is above 0"),
+        (Report(9, "sick", 9, 1, 250, doubt=-1), "share is above 0"),
+        (Report(9, "sick", 9, 1, 250, location=1), "one location"),
+        (Report(9, "cases", 9, 14, 250), "before the start"),
+        (Report(9, "sick", -1, 1, 250), "before the start"),
         (Report(9, "Sick", 9, 1, 250), 'Did you mean "sick"'),
         (Report(5, "sick", 9, 1, 250), "from the future"),
         (Report(35, "sick", 0, 1, 250), "came 35 days late"),
@@ -293,3 +302,16 @@ def test_a_world_gets_the_settings_of_a_command_but_not_of_a_simulator(stepped):
     assert given == {5}
     covasim = scenario.changed({"plant.command": None, "plant.simulator": "covasim"})
     assert run(covasim, world=stepped).scenario.plant.settings is None
+
+
+@pytest.mark.parametrize(("value", "said"), [(-1, "gave -1"), (np.nan, "gave NaN")])
+def test_the_outputs_of_a_world_that_reports_are_checked_as_a_programs_are(value, said):
+    class Faulty:
+        def __init__(self, seed):
+            self.outputs = {"sick": [np.nan, *[5] * 55, value]}
+
+        def advance(self, measures, day):
+            return Reports(day, measures)
+
+    with pytest.raises(EpimpcError, match=f'the world Faulty {said}.* for "sick"'):
+        run(town(plant={"observe": {"sick": "I"}}), world=Faulty)
