@@ -127,8 +127,8 @@ class _Reporting:
         elif every and (report.span < 1 or report.span == 1 < min(every, report.day)):
             fault = "with too short a span"
             hint = f'That is the days that it sums, and "every" says {every}.'
-        elif report.day < (report.span if every and report.day else 0):
-            fault, hint = "from before the start", "The model counts events from day 1."
+        elif report.day < 0:
+            fault, hint = "from before the start", "Days count from 0."
         else:
             return
         raise EpimpcError(f"{self.who} gave a report {fault} on day {self.day}: {report}", hint)

@@ -252,7 +252,6 @@ def test_a_worlds_reports_may_come_series_by_series():
         (Report(9, "sick", 9, 1, 250, share=np.nan), "share is above 0"),
         (Report(9, "sick", 9, 1, 250, doubt=-1), "share is above 0"),
         (Report(9, "sick", 9, 1, 250, location=1), "one location"),
-        (Report(9, "cases", 9, 14, 250), "before the start"),
         (Report(9, "sick", -1, 1, 250), "before the start"),
         (Report(9, "Sick", 9, 1, 250), 'Did you mean "sick"'),
         (Report(5, "sick", 9, 1, 250), "from the future"),
