@@ -12,19 +12,7 @@ from epimpc.scenario.policy_spec import Rules
 def doubtful_policy(controller: Controller) -> list[str]:
     """Of keys that have no effect, or another than they seem to."""
     scenario, policy, calendar = controller.system.scenario, controller.policy, controller.calendar
-    found = []
-    # A policy in Python takes over only the controls that it names.
-    left = scenario.controls.keys() if policy.python else set()
-    governed = set(controller.system.measures.governed) - left
-    for day, when, entry in scenario.entries():
-        leads = zip(controller.ladders, controller.rules.leads, strict=False)
-        lead = min((lead for x, lead in leads if x.among(entry.enacts)), default=0)
-        is_unused = entry.levels and day > calendar.start(max(lead - 1, 0))
-        is_unused = is_unused and (controller.ladders or not left)
-        if is_unused or (day > calendar.start(0) and governed & entry.set.keys()):
-            message = "the policy has taken over by then, so the measures here are not used"
-            found.append(scenario.warning(("schedule", when), message))
-    found += [text for name, text in ended_sets(controller).items() if name not in left]
+    found = list(_taken_over(controller))
     have_rules = {name for name, spec in scenario.measures.items() if spec.rules}
     if policy.rules != Rules() and all(x.measure in have_rules for x in controller.ladders):
         message = "not used, since every measure has rules of its own"
@@ -47,6 +35,31 @@ def doubtful_policy(controller: Controller) -> list[str]:
         message = f'"{text}" holds for each group; write sum(...) to limit the total'
         found.append(scenario.warning(("policy", "limits"), message))
     return found
+
+
+def _taken_over(controller: Controller) -> Iterator[str]:
+    """Of the measures in the schedule that the policy replaces."""
+    scenario, policy, calendar = controller.system.scenario, controller.policy, controller.calendar
+    # A policy in Python takes over only the controls that it names.
+    left = scenario.controls.keys() if policy.python else set()
+    governed = set(controller.system.measures.governed) - left
+    written = {key[1] for key in scenario.source.places if key[:-1] and key[0] == "schedule"}
+    # Advice takes over on a date that `check` does not know. A run has fitted its calibration
+    # by now, and has none left.
+    data = scenario.calibration
+    if data and policy.from_ is None and not (data.fit or data.stages):
+        return
+    for day, when, entry in scenario.entries():
+        leads = zip(controller.ladders, controller.rules.leads, strict=False)
+        lead = min((lead for x, lead in leads if x.among(entry.enacts)), default=0)
+        is_unused = entry.levels and day > calendar.start(max(lead - 1, 0))
+        is_unused = is_unused and (controller.ladders or not left)
+        is_unused = is_unused or (day > calendar.start(0) and governed & entry.set.keys())
+        if is_unused and not (data and data.in_force and when not in written):
+            message = "the policy has taken over by then, so the measures here are not used"
+            yield scenario.warning(("schedule", when), message)
+    meant = scenario.controls if data and data.in_force else left
+    yield from (text for name, text in ended_sets(controller).items() if name not in meant)
 
 
 def ended_sets(controller: Controller) -> dict[str, str]:
