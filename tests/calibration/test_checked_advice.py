@@ -45,3 +45,8 @@ def test_the_past_is_not_said_to_be_unused(changes):
 def test_a_written_entry_after_the_policy_starts_is():
     text = said({"policy.from": "2021-10-09", "schedule": {"2021-11-01": "open"}})
     assert "schedule.2021-11-01: the policy has taken over" in text
+
+
+@pytest.mark.parametrize("changes", [{}, FIT | {"start": "2021-08-28", "days": 60}])
+def test_beds_that_fill_are_no_running_total(changes):
+    assert "the running totals are: died (" in said(changes)
