@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator
 from typing import Any
 
 from epimpc.errors import InputError, Place, quote
+from epimpc.scenario.calibration_spec import Bounds
 from epimpc.scenario.document import Document, Key, key_name, parse_document
 from epimpc.scenario.schedule_spec import Entry, by_ladder
 from epimpc.scenario.time_series import OverTime, TimeSeries
@@ -56,6 +57,8 @@ def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:
         if below.data.get("measures"):
             top = _by_ladder(top)
             base = _by_ladder(base, but=top.get("measures") or ())
+    if key[:1] == ("calibration",) and key[-1] in ("in_force", "fit"):
+        top = dict(_joined(top, base))
     merged = {name: value for name, value in base.items() if name not in rivals}
     for name, value in top.items():
         if value is None and name in base:
@@ -63,6 +66,20 @@ def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:
         else:
             merged[name] = _merge(base.get(name), value, (*key, name), below)
     return merged
+
+
+def _joined(top: dict[str, Any], base: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Nested keys as `base` has them, if that is as `lockdown[south]` or `initial.E`."""
+    for name, value in top.items():
+        parts = [k for k in base if name not in base and k.startswith((f"{name}[", f"{name}."))]
+        if parts and isinstance(value, dict) and value.keys().isdisjoint(Bounds.known_keys()):
+            form = "{}[{}]" if parts[0].startswith(f"{name}[") else "{}.{}"
+            yield from _joined({form.format(name, k): v for k, v in value.items()}, base)
+            continue
+        # No value, or one column for all groups, takes the place of the parts.
+        yield from ((part, None) for part in parts if not isinstance(value, dict | list))
+        if value is not None or not parts:
+            yield name, value
 
 
 def _by_ladder(entry: dict[str, Any], but: Container[str] = ()) -> dict[str, Any]:

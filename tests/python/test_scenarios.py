@@ -169,3 +169,24 @@ def test_arguments_of_another_type_are_taken_or_explained():
         epimpc.run({"model": "sir"})
     with pytest.raises(epimpc.InputError, match="expected a list of texts"):
         epimpc.run("belgium_onoff", set={"days": 30})
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "in_force", "fit"),
+    [
+        ("in_force.lockdown.south", None, {"lockdown[north]": "a"}, None),
+        ("in_force.lockdown.south", "c", {"lockdown[north]": "a", "lockdown[south]": "c"}, None),
+        ("in_force.lockdown", "c", {"lockdown": "c"}, None),
+        ("in_force.lockdown", None, {}, None),
+        ("fit.initial.I", None, None, {"initial.R": None}),
+        ("fit.initial.I.every", 7, None, {"initial.I": 7, "initial.R": None}),
+        ("fit.initial", None, None, {}),
+    ],
+)
+def test_a_key_that_was_written_nested_is_changed_so(key, value, in_force, fit):
+    written = {"in_force": {"lockdown": {"north": "a", "south": "b"}}}
+    written["fit"] = {"initial": {"I": [1, 9], "R": [0, 9]}}
+    scenario = Scenario.from_dict({**SIR, "calibration": written})
+    found = scenario.changed({f"calibration.{key}": value}).calibration
+    assert in_force is None or found.in_force == in_force
+    assert fit is None or {name: bounds.every for name, bounds in found.fit.items()} == fit
