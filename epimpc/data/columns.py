@@ -12,7 +12,7 @@ from epimpc.data.combining import Column, Combiner, RowCounter, Rows, groups_of,
 from epimpc.data.date_columns import is_release_name
 from epimpc.data.line_lists import COUNT, miscounted
 from epimpc.data.releases import InForce, additions, in_force
-from epimpc.data.repeats import labels_among, repeated, repeats_in
+from epimpc.data.repeats import copied, labels_among, repeated, repeats_in
 from epimpc.data.request import Request
 from epimpc.data.table import Unclear, key
 from epimpc.data.timing import Timed
@@ -184,6 +184,9 @@ def _settled(
         labels = labels_among(timed, keys, [*timed.other_dates, *names], reader.is_numeric)
         if spec.repeats is None:
             raise repeated(timed, repeats[:, 0], labels, names)
+    labelled = groups_of(table, labels).of_row
+    if spec.repeats == "sum":
+        reader.checks.append(partial(copied, table, repeats_in(joined(keys, labelled))))
     current, chosen = rows.positions, [table.find(name) for name in spec.where or ()]
     if timed.released is not None:
         withdraws = np.zeros(len(keys), dtype=bool)
@@ -191,7 +194,7 @@ def _settled(
             withdraws = np.logical_and.reduce(
                 [list(map(is_blank, reader.cells(n))) for n in values]
             )
-        whole_keys = joined(slots, groups_of(table, labels).of_row)
+        whole_keys = joined(slots, labelled)
         releases = in_force(whole_keys, timed.released, withdraws)
         current = releases.on(date.max)
         reader.checks.append(partial(additions, whole_keys, current))

@@ -111,6 +111,7 @@ class Combiner:
                     f"{quote(name)} is blank in a row (line {self.rows.lines[rows[0]]}) on "
                     f"{some_dates(self.rows.days[rows])}, so the sum is missing there"
                 )
+            self._warn_of_short_sums()
             return np.bincount(self.slot, values, count).astype(float)
         known = np.flatnonzero(~np.isnan(values))
         result = np.full(count, np.nan)
@@ -125,6 +126,22 @@ class Combiner:
             slots, chosen = np.unique(self.slot[known], return_index=True)
             result[slots] = values[known[chosen]]
         return result
+
+    def _warn_of_short_sums(self) -> None:
+        """Where most dates have the same number of rows, one with fewer looks like a fall."""
+        rows, sizes = self.rows.take(self.firsts), np.bincount(self.slot)
+        series = joined(rows.parts.of_row, rows.regions.of_row)
+        alike = joined(series, sizes)
+        is_usual = 2 * np.bincount(alike)[alike] > np.bincount(series)[series]
+        usual = np.zeros_like(sizes)
+        usual[series[is_usual]] = sizes[is_usual]
+        short = (sizes < usual[series]) & self.request.shown(rows.days)
+        if short.any() and self.request.spec.absent != "zero":
+            self.request.warnings.append(
+                f"there are fewer rows than usual on {some_dates(rows.days[short])} (line "
+                f"{rows.lines[short][0]}), so the sum may be too low there. With {key('sum_over')} "
+                f"it is missing instead; if no row means none, set {key('absent', 'zero')}"
+            )
 
     def _summed(self, name: str, values: Floats) -> Floats:
         """By part and day. A sum is missing if any of its terms is."""

@@ -6,10 +6,10 @@ from datetime import date
 
 import numpy as np
 
-from epimpc.arrays import Ints
+from epimpc.arrays import Floats, Ints
 from epimpc.data.combining import groups_of, joined
 from epimpc.data.date_columns import is_release_name
-from epimpc.data.table import key
+from epimpc.data.table import Table, key
 from epimpc.data.timing import Timed
 from epimpc.errors import InputError, quote
 from epimpc.text import words
@@ -54,6 +54,16 @@ def labels_among(
             found.append(name)
             rest = joined(rest, groups.of_row)
     return [name for name in names if name in found]
+
+
+def copied(table: Table, pairs: Ints, name: str, values: Floats) -> list[str]:
+    """A warning if rows that no label tells apart are all copies. Rows of one case may well be."""
+    counted = pairs[:, values[pairs[1]] > 1]
+    if not counted.size or any(table.rows[a] != table.rows[b] for a, b in pairs.T.tolist()):
+        return []
+    first, second = sorted(map(table.line, counted[:, 0].tolist()))
+    more = f", and {counted.shape[1] - 1:,} more rows are copies" * (counted.shape[1] > 1)
+    return [f"line {second} is the same as line {first}{more}. The sum counts both: check them"]
 
 
 def repeated(timed: Timed, pair: Ints, labels: list[str], numbers: Sequence[str]) -> InputError:

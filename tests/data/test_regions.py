@@ -240,3 +240,23 @@ def test_a_code_for_missing_is_no_term_of_a_sum(read):
 def test_a_label_that_heads_its_rows_is_warned_of(read):
     text = "area,date,n\na,2020-03-01,1\n,2020-03-02,2\nb,2020-03-01,3\n,2020-03-02,4\n"
     assert "fill them in" in read(text, where={"area": "a"}).warnings[0]
+
+
+AGES = "date,age,n\n" + "".join(f"2020-03-1{d},a,1{d}\n2020-03-1{d},b,2{d}\n" for d in (3, 4, 5))
+
+
+def test_a_sum_of_repeats_that_lacks_a_row_is_warned_of(read):
+    assert not read(AGES, repeats="sum").warnings
+    text = AGES.replace("2020-03-15,b,25\n", "")
+    (warning,) = read(text, repeats="sum").warnings
+    assert "fewer rows than usual on 2020-03-15 (line 6)" in warning
+    assert not read(text, repeats="sum", absent="zero").warnings
+    same(read(text, sum_over="age").columns["n"], [36, 38, np.nan])
+
+
+@pytest.mark.parametrize("keys", [{}, {"sum_over": "age"}], ids=str)
+def test_a_copied_row_in_a_sum_is_warned_of(read, keys):
+    (warning,) = read(AGES + "2020-03-14,b,24\n", repeats="sum", **keys).warnings
+    assert "line 8 is the same as line 5" in warning
+    wards = "date,n\n" + "".join(f"2020-03-13,{n}\n" for n in (4, 4, 9))
+    assert not read(wards, repeats="sum").warnings
