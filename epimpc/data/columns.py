@@ -11,7 +11,7 @@ from epimpc.arrays import Floats, Ints
 from epimpc.data.combining import Column, Combiner, RowCounter, Rows, groups_of, joined
 from epimpc.data.date_columns import is_release_name
 from epimpc.data.line_lists import COUNT, miscounted
-from epimpc.data.releases import InForce, additions, in_force
+from epimpc.data.releases import InForce, additions, dropped, in_force
 from epimpc.data.repeats import copied, labels_among, repeated, repeats_in
 from epimpc.data.request import Request
 from epimpc.data.table import Unclear, key
@@ -198,6 +198,8 @@ def _settled(
         releases = in_force(whole_keys, timed.released, withdraws)
         current = releases.on(date.max)
         reader.checks.append(partial(additions, whole_keys, current))
+        dates = joined(places, rows.days)
+        reader.checks.append(partial(dropped, table, whole_keys, timed.released, dates, current))
         reader.request.warnings.extend(
             f"rows of one date differ in {quote(name)} between releases, and the newest replaces "
             f"the others. If it names places or groups, use {key('where')} or {key('sum_over')}"

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from epimpc.arrays import Bools, Floats, Ints
-from epimpc.data.table import key
+from epimpc.data.table import Table, key
 from epimpc.errors import quote
 
 DAY_SECONDS = 86_400
@@ -39,6 +39,32 @@ def in_force(keys: Ints, released: Ints, withdraws: Bools) -> InForce:
     ends[:-1] = np.where(own[1:] == own[:-1], times[when[1:]] // DAY_SECONDS, _FOR_GOOD)
     since = released // DAY_SECONDS
     return InForce(since, np.where(withdraws, since, ends[pair]))
+
+
+def dropped(
+    table: Table, keys: Ints, released: Ints, dates: Ints, current: Ints, name: str, values: Floats
+) -> list[str]:
+    """A warning of `current` rows that the newest release leaves out, though it repeats most.
+
+    `dates` are equal for the rows of one place and date.
+    """
+    is_newest = released == released.max()
+    left, newest = (current[is_newest[current] == flag] for flag in (False, True))
+    earlier = np.flatnonzero(~is_newest)
+    earlier = earlier[np.argsort(released[earlier], kind="stable")]
+    before = np.full(keys.max() + 1, np.nan)
+    before[keys[earlier]] = values[earlier]
+    # A release of changes repeats nothing, and one of recent weeks says nothing of older ones.
+    unchanged = np.count_nonzero(values[newest] == before[keys[newest]])
+    left = left[np.isin(dates[left], dates[newest]) & (values[left] != 0)]
+    if not 0 < len(left) <= unchanged:
+        return []
+    more = f" and {len(left) - 1:,} more" * (len(left) > 1)
+    return [
+        f"the newest release repeats other rows of the same date, but not line "
+        f"{table.line(left[0])}{more}. A row that a release leaves out is still used: to withdraw "
+        "it, add it to that release with a blank value"
+    ]
 
 
 def additions(keys: Ints, newest: Ints, name: str, values: Floats) -> list[str]:

@@ -129,3 +129,16 @@ def test_rows_that_add_to_earlier_releases_are_warned_of(read):
     assert "only what its release added" in read(text, as_of="sent").warnings[0]
     assert read(text, repeats="sum").columns["n"].tolist() == [112, 192, 200]
     assert not read(text.replace(",2\n", ",112\n"), as_of="sent").warnings
+
+
+@pytest.mark.parametrize("keys", [{"sum_over": "area"}, {"repeats": "sum"}], ids=str)
+def test_a_row_that_a_full_release_leaves_out_is_warned_of(read, keys):
+    def release(day, **areas):
+        return "".join(f"2031-01-{day},2031-01-04,{area},{n}\n" for area, n in areas.items())
+
+    first = "as_of,date,area,n\n" + release(15, a=10, b=20, unknown=5)
+    (warning,) = read(first + release(22, a=10, b=25), as_of="as_of", **keys).warnings
+    assert "but not line 4" in warning
+    for later, total in ((release(22, a=10, b=25, unknown=""), 35), (release(22, b=25), 40)):
+        series = read(first + later, as_of="as_of", **keys)
+        assert (series.columns["n"].tolist(), series.warnings) == ([total], [])
