@@ -217,6 +217,7 @@ def _from_table(
     elif dated := set(table.dated_names()):
         if spec.count:
             raise table.error("has its dates along the header, so it has no rows to count")
+        request.warnings.extend(table.lost_in_melting(sum_over))
         filled = [i for i, row in enumerate(table.rows) if any(map(is_numeric, row))]
         table = table.take(filled) if filled else table
         labels = [name for name in table.names if name not in dated]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import zip_longest
@@ -29,6 +29,8 @@ DAY_NAMES = (
 )
 _HEAD = 200
 _UNIT = re.compile(r"[(\[].*[)\]]|[%#]|units?|[dmy]{2,4}\W[dmy]{2,4}\W[dmy]{2,4}")
+_NEARLY_A_DATE = re.compile(r"\d+\W+\w{1,9}\W+\d\d|\w{3,9}\W+\d\d?\W+\d{4}|\d{4}-?W\d|\d{6}")
+_NOTE = re.compile(r"^\W|:|\.$|( \S+){5}")
 
 
 class Unclear(InputError):
@@ -97,6 +99,27 @@ class Table:
         """The columns of a table that has its dates along the header."""
         found = [name for name in self.names if spelling(name)]
         return found if len(found) > 1 or fold(self.names[0]) == "provincestate" else []
+
+    def lost_in_melting(self, regions: Sequence[str]) -> Iterator[str]:
+        """Warnings of columns that are nearly dated, and of `regions` that have no numbers."""
+        dated = [self.names.index(name) for name in self.dated_names()]
+        for i in sorted(set(range(len(self.names))) - set(dated)):
+            name = self.names[i]
+            is_among = dated[0] < i < dated[-1] and re.fullmatch(r"(?i)(?!.*total).*\d.*", name)
+            if (is_among or _NEARLY_A_DATE.match(name)) and any(map(is_numeric, self.cells(name))):
+                yield f"the column {quote(name)} is left out, as its name is not a date: correct it"
+        empty = []
+        for i, row in enumerate(self.rows) if regions else ():
+            if not any(map(is_numeric, row)):
+                label = " ".join(as_text(row[self.names.index(name)]) for name in regions).strip()
+                if label and (any(row[j] for j in dated) or not _NOTE.search(label)):
+                    empty.append(f"{quote(label)} (line {self.line(i)})")
+        if empty:
+            named = ", ".join(empty[:3]) + f" and {len(empty) - 3} more" * (len(empty) > 3)
+            yield (
+                f"there are no numbers for {named}, so the sum is of the other rows only. To "
+                f"confirm that, use {key('exclude')}"
+            )
 
     def melted(self, keep: Sequence[str]) -> "Table":
         """A table with dates along its header, as a row for each date and `keep` label."""

@@ -260,3 +260,27 @@ def test_a_copied_row_in_a_sum_is_warned_of(read, keys):
     assert "line 8 is the same as line 5" in warning
     wards = "date,n\n" + "".join(f"2020-03-13,{n}\n" for n in (4, 4, 9))
     assert not read(wards, repeats="sum").warnings
+
+
+WIDE = "area,2031-01-04,2031-01-11,{}\na,1,2,3\nb,10,20,30\n"
+
+
+@pytest.mark.parametrize(
+    "name", ["2031-01-18*", "2031-01-81", "2031-01-18 (p)", "2031-O1-18", "Jan 81 2031", "2031-W3*"]
+)
+def test_a_column_that_is_nearly_dated_is_warned_of(read, name):
+    (warning,) = read(WIDE.format(name), sum_over="area").warnings
+    assert f'"{name}" is left out' in warning
+
+
+@pytest.mark.parametrize("name", ["Total", "2030 population", "7-day mean", "since 2031-01-04"])
+def test_other_columns_and_notes_of_a_wide_table_are_not(read, name):
+    series = read(WIDE.format(name) + "Source: the clinic,,,\n* provisional\n", sum_over="area")
+    assert (series.columns["value"].tolist(), series.warnings) == ([11, 22], [])
+
+
+@pytest.mark.parametrize("cell", ["", "*", "<5", "-"])
+def test_a_region_with_no_numbers_in_a_wide_table_is_warned_of(read, cell):
+    text = WIDE.format("2031-01-18") + f"c,{cell},{cell},{cell}\n"
+    assert 'no numbers for "c" (line 4)' in read(text, sum_over="area").warnings[0]
+    assert not read(text, sum_over="area", exclude={"area": "c"}).warnings
