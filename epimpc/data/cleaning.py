@@ -15,6 +15,7 @@ _PER_PERIOD = re.compile(r"(^|[^a-z])new|weekly|inciden|admissions|daily.?(cases
 _NEVER_RUNNING = re.compile(
     r"daily|activ|icu|hosp|bed|current|(^|_)rate|percent|change|index|per_|\d.?days"
 )
+_LOW_CODES, _HIGH_CODES = (-99, -999, -9999, -99999), (999, 9999, 99999, 999999)
 
 
 def is_per_period(name: str) -> bool:
@@ -69,9 +70,14 @@ def cleaned_total(name: str, days: Ints, values: Floats, request: Request, doubt
 
 
 def without_codes(name: str, days: Ints, values: Floats, series: Ints, request: Request) -> Floats:
-    """Statistical packages write -999 for missing. In a series with other negatives it may not."""
-    codes = np.isin(values, (-99, -999, -9999, -99999))
-    codes &= ~np.isin(series, series[(values < 0) & ~codes])
+    """Statistical packages write -999 or 9999 for missing, unless the series has others as odd."""
+    low, high = np.isin(values, _LOW_CODES), np.isin(values, _HIGH_CODES)
+    plain = ~low & ~high & ~np.isnan(values)
+    largest = np.zeros(len(values))
+    np.maximum.at(largest, series[plain], values[plain])
+    codes = low & ~np.isin(series, series[plain & (values < 0)])
+    is_known = np.bincount(series, plain & (values > 0))[series] > 2
+    codes |= high & is_known & (values > 10 * largest[series])
     if (told := codes & request.shown(days)).any():
         request.warnings.append(
             f"{quote(name)} is {values[told][0]:g} on {some_dates(days[told])}, which is taken "

@@ -29,7 +29,7 @@ class Columns:
     """Each column is read only when asked for, so that one that is not needed cannot object.
 
     `numeric` lists those that hold mostly numbers. `split` gives the series that each column of
-    the table became, if it was split.
+    the table became, if it was split. `totals` read a column that is known to be a running total.
     """
 
     file: str
@@ -40,6 +40,7 @@ class Columns:
     date_column: str = ""
     dated_by: str = ""
     split: dict[str, list[str]] = field(default_factory=dict)
+    totals: dict[str, Callable[[], Floats]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,9 @@ class Source:
             self.date_column,
             self.dated_by,
             split,
+            {name: partial(combiner.read_total, *source) for name, source in self.series.items()}
+            if isinstance(combiner, Combiner)
+            else {},
         )
 
     def without_table(self) -> "Source":
@@ -130,7 +134,8 @@ def sources_of(
     table, reader = timed.table, _Reader(timed, request, counts)
     places, parts, regions = (groups_of(table, names) for names in (location, split_by, sum_over))
     lines = np.array(table.grid.lines)[table.origins]
-    rows = Rows(np.arange(len(lines)), lines, timed.days, parts, regions)
+    terms = joined(parts.of_row, regions.of_row)
+    rows = Rows(np.arange(len(lines)), lines, timed.days, parts, regions, terms)
     counted, releases = None, None
     if request.spec.count:
         names, counted = [COUNT], np.array(timed.calendar)
@@ -141,7 +146,7 @@ def sources_of(
             raise table.error(f"runs from {first} to {last}, which is {DAYS.message}", hint)
     else:
         names = [n for n in table.names if n not in {*timed.used, *sum_over, *split_by, *location}]
-        releases = _settled(reader, rows, places.of_row, sum_over, names)
+        rows, releases = _settled(reader, rows, places.of_row, sum_over, names)
         names = [name for name in names if not split_by or reader.is_numeric(name)]
     dates = len(np.unique(timed.days) if counted is None else counted)
     SPLIT_VALUES.check(dates * max(len(parts.labels), len(places.labels)), Place(table.grid.file))
@@ -174,7 +179,7 @@ def _series_name(column: str, part: str, columns: int) -> str:
 
 def _settled(
     reader: "_Reader", rows: Rows, places: Ints, sum_over: list[str], names: list[str]
-) -> InForce | None:
+) -> tuple[Rows, InForce | None]:
     """Refuse repeats with no rule and totals among their parts. Give when each row is in force."""
     timed, spec, table = reader.timed, reader.request.spec, reader.table
     slots = joined(places, rows.slots())
@@ -223,7 +228,7 @@ def _settled(
         f"release is counted: set {key('as_of', name)} instead"
         for name in filter(is_release_name, summed)
     )
-    return releases
+    return replace(rows, terms=joined(rows.terms, labelled)), releases
 
 
 class _Reader:

@@ -1,5 +1,6 @@
 """Rows to one value for each date: repeats settled, regions added up, series kept apart."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from epimpc.errors import quote
 from epimpc.text import narrow
 
 BLANK = "blank"
+_UNKNOWN = re.compile(r"(?i)^blank$|unknown|unassigned|unallocated|pending|unbekannt|inconnu")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ class Column:
 class Rows:
     """What places each row, in order of time: its day, its series and its term of the sum.
 
-    `positions` are those of the rows among the numbers of a column.
+    `positions` are those of the rows among the numbers of a column. `terms` are equal for the rows
+    of one part and region that have the same labels.
     """
 
     positions: Ints
@@ -71,10 +74,11 @@ class Rows:
     days: Ints
     parts: Groups
     regions: Groups
+    terms: Ints
 
     def take(self, rows: Ints) -> "Rows":
-        groups = (each.take(rows) for each in (self.parts, self.regions))
-        return Rows(self.positions[rows], self.lines[rows], self.days[rows], *groups)
+        placed = self.positions[rows], self.lines[rows], self.days[rows]
+        return Rows(*placed, self.parts.take(rows), self.regions.take(rows), self.terms[rows])
 
     def slots(self) -> Ints:
         """Equal for rows that repeat each other."""
@@ -89,16 +93,43 @@ class Combiner:
         self.rows, self.numbers, self.request = rows, numbers, request
         self.days, self.day = np.unique(rows.days, return_inverse=True)
         _, self.firsts, self.slot = np.unique(rows.slots(), return_index=True, return_inverse=True)
+        self.term = joined(rows.terms)
         self._read: dict[str, Floats] = {}
+        self._terms: dict[str, Floats] = {}
 
     def read(self, name: str, part: int) -> Floats:
         if name not in self._read:
             column = self.numbers(name)
             self.request.warnings.extend(column.doubts)
-            values, parts = column.values[self.rows.positions], self.rows.parts.of_row
-            values = without_codes(name, self.rows.days, values, parts, self.request)
+            values = column.values[self.rows.positions]
+            values = without_codes(name, self.rows.days, values, self.term, self.request)
+            self._terms[name] = values
             self._read[name] = self._summed(name, self._one_per_slot(name, values))
         return self._read[name][part]
+
+    def read_total(self, name: str, part: int) -> Floats:
+        """As `read`, for a running total: missing where one of its terms has dropped to zero."""
+        sums = self.read(name, part).copy()
+        own = np.flatnonzero(self.rows.parts.of_row == part)
+        values, day, term = self._terms[name][own], self.day[own], self.term[own]
+        if len(np.unique(joined(term, day))) < len(own):
+            return sums
+        lost = np.zeros(len(own))
+        for each in np.intersect1d(term[values == 0], term[values >= 10]).tolist():
+            at = term == each
+            lost[at] = np.where(values[at] == 0, np.fmax.accumulate(values[at]), 0)
+        # Cases of unknown region are handed on to the others, and a sum of zero is cleaned as such.
+        labels = [bool(_UNKNOWN.search(label)) for label in self.rows.regions.labels]
+        is_named = ~np.array(labels)[self.rows.regions.of_row[own]]
+        is_lost = is_named & (sums[day] > 0) & (lost >= np.maximum(10, 0.01 * sums[day]))
+        if len(told := own[is_lost & self.request.shown(self.rows.days[own])]):
+            self.request.warnings.append(
+                f"the cumulative {quote(name)} drops to zero in a row (line "
+                f"{self.rows.lines[told[0]]}) on {some_dates(self.rows.days[told])}, so the sum is "
+                f"missing there. If it is no running total, list those in {key('cumulative')}"
+            )
+        sums[day[is_lost]] = np.nan
+        return sums
 
     def _one_per_slot(self, name: str, values: Floats) -> Floats:
         rule, count = self.request.spec.repeats, len(self.firsts)

@@ -94,6 +94,8 @@ class Offer:
             doubt = f". If it is not a running total, list those that are in {key('cumulative')}"
         if total:
             self.totals.add(name)
+            if source in self.columns.totals:
+                values = self.columns.totals[source]()
             values = cleaning.cleaned_total(name, self.days, values, self.request, doubt)
             cases = match("confirmed", self.sources)
             if cases and match("recovered", [name]):

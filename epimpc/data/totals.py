@@ -86,6 +86,13 @@ class Terms:
                 f"{quote(column)} seems to be a rate or a share, and the sum of those is not that "
                 f"of the whole. Add up counts instead, or keep one row with {key('where')}"
             )
+        # A code for missing or suppressed, unlike corrections, is always the same number.
+        if len(low := np.unique(values[(values < 0) & (values > -99)])) == 1 and low[0] in (-1, -9):
+            line = self.table.line(self.rows[values == low[0]][0])
+            found[column, -2] = (
+                f"{quote(column)} is {low[0]:g} on line {line}, and the sum takes that as a "
+                f"number. If it is a code, set {key('missing', f'{low[0]:g}')}"
+            )
         for name, groups in self.columns.items():
             for sums in self._contexts(name) if len(groups.labels) > 2 else ():
                 for level, match in _matches(sums, groups.of_row, values):

@@ -284,3 +284,36 @@ def test_a_region_with_no_numbers_in_a_wide_table_is_warned_of(read, cell):
     text = WIDE.format("2031-01-18") + f"c,{cell},{cell},{cell}\n"
     assert 'no numbers for "c" (line 4)' in read(text, sum_over="area").warnings[0]
     assert not read(text, sum_over="area", exclude={"area": "c"}).warnings
+
+
+def with_one_cell(name, cell):
+    rows = (f"2020-03-0{d},a,{100 * d}\n2020-03-0{d},b,{10 * d}\n" for d in range(1, 6))
+    return f"date,area,{name}\n" + "".join(rows).replace(",b,40", f",b,{cell}")
+
+
+@pytest.mark.parametrize("keys", [{"sum_over": "area"}, {"repeats": "sum"}], ids=str)
+@pytest.mark.parametrize(("name", "cell"), [("icu", 999), ("icu", 9999), ("confirmed", 0)])
+def test_each_term_is_cleaned_before_it_is_added(read, keys, name, cell):
+    series = read(with_one_cell(name, cell), **keys)
+    same(series.columns[name], [110, 220, 330, np.nan, 550])
+    assert "2020-03-04" in series.warnings[0]
+
+
+def test_a_true_zero_or_999_is_added(read):
+    assert read(with_one_cell("icu", 0), sum_over="area").columns["icu"][3] == 400
+    text = with_one_cell("confirmed", 0).replace(",b,", ",Unknown,")
+    assert read(text, sum_over="area").columns["confirmed"][3] == 400
+    text = with_one_cell("icu", 40).replace(",400", ",999")
+    assert read(text, sum_over="area").columns["icu"][3] == 1039
+
+
+def test_minus_one_in_a_sum_may_be_a_code(read):
+    text = with_one_cell("icu", -1)
+    assert "is -1 on line 9" in read(text, sum_over="area").warnings[0]
+    assert np.isnan(read(text, sum_over="area", missing="-1").columns["icu"][3])
+    assert not read(text.replace(",b,20", ",b,-3"), sum_over="area").warnings
+
+
+def test_a_correction_in_one_region_does_not_hide_a_code_in_another(read):
+    text = with_one_cell("icu", -99).replace(",a,200", ",a,-3")
+    same(read(text, sum_over="area").columns["icu"], [110, 17, 330, np.nan, 550])
