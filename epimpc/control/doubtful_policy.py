@@ -52,9 +52,9 @@ def _taken_over(controller: Controller) -> Iterator[str]:
     for day, when, entry in scenario.entries():
         leads = zip(controller.ladders, controller.rules.leads, strict=False)
         lead = min((lead for x, lead in leads if x.among(entry.enacts)), default=0)
-        is_unused = entry.levels and day > calendar.start(max(lead - 1, 0))
-        is_unused = is_unused and (controller.ladders or not left)
-        is_unused = is_unused or (day > calendar.start(0) and governed & entry.set.keys())
+        levels = entry.levels if controller.ladders or not left else ()
+        is_unused = bool(levels) and day > calendar.start(max(lead - 1, 0))
+        is_unused |= day > calendar.start(0) and not governed.isdisjoint(entry.set)
         if is_unused and not (data and data.in_force and when not in written):
             message = "the policy has taken over by then, so the measures here are not used"
             yield scenario.warning(("schedule", when), message)
