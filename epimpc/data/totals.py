@@ -9,7 +9,14 @@ import numpy as np
 
 from epimpc.arrays import Bools, Floats, Ints
 from epimpc.data.combining import Groups, joined
-from epimpc.data.overlaps import is_said_to_repeat, nested_bands, subtotal
+from epimpc.data.overlaps import (
+    breakdown,
+    by_sum_and_level,
+    is_said_to_repeat,
+    nested_bands,
+    sexes_beside_ages,
+    subtotal,
+)
 from epimpc.data.table import Table, Unclear, key
 from epimpc.errors import quote
 from epimpc.scenario.countries import lookup
@@ -70,6 +77,9 @@ class Terms:
             for level, label in enumerate(groups.labels):
                 if is_said_to_repeat(label) and self._meet(groups.of_row == level):
                     yield f"{self._named(name, level)} seems to repeat other rows, {advice}"
+            for level in sexes_beside_ages(groups.labels)[:1]:
+                if self._meet(groups.of_row == level):
+                    yield f"{self._named(name, level)} is a sex among age bands, {advice}"
             for outer, inner in nested_bands(groups.labels):
                 if self._meet(groups.of_row == outer, groups.of_row == inner):
                     held = quote(groups.labels[inner])
@@ -104,12 +114,22 @@ class Terms:
                             "the others together. If it is their total, the sum counts it twice: "
                             f"leave it out with {key('exclude')}"
                         )
-            if len(groups.labels) > 3 and (among := subtotal(self.sums, groups.of_row, values)):
+            if len(groups.labels) <= 3:
+                continue
+            table = by_sum_and_level(self.sums, groups.of_row, values)
+            if among := subtotal(table):
                 level, parts = among[0], listing(quote(groups.labels[i]) for i in among[1])
                 if name not in self.vouched:
                     raise self._counted_twice(name, level, parts)
                 said = f"{self._named(name, level)} equals {parts} together"
                 found.setdefault((name, level), f"{said}, so the sum counts it twice")
+            elif whole := breakdown(table, groups.labels):
+                parts = listing(quote(groups.labels[i]) for i in whole)
+                said = f"{parts} in {quote(name)} make up the whole, and so do the other rows"
+                found[name, -1] = f"{said}, which the sum would count again"
+                if name not in self.vouched:
+                    hint = f"Keep one breakdown, by listing its values in {key('where')}."
+                    raise Unclear(found[name, -1], hint, self.table.error("").place)
         return list(found.values())
 
     def _meet(self, own: Bools, others: Bools | None = None) -> bool:

@@ -317,3 +317,19 @@ def test_minus_one_in_a_sum_may_be_a_code(read):
 def test_a_correction_in_one_region_does_not_hide_a_code_in_another(read):
     text = with_one_cell("icu", -99).replace(",a,200", ",a,-3")
     same(read(text, sum_over="area").columns["icu"], [110, 17, 330, np.nan, 550])
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [3, 0, 1, 4, 2]])
+@pytest.mark.parametrize("keys", [{"sum_over": "group"}, {"repeats": "sum"}], ids=str)
+def test_two_breakdowns_in_one_column_are_not_added(read, order, keys):
+    counts = np.random.default_rng(0).integers(5, 90, (6, 3, 2))
+    labels, both = ["0-17", "18-64", "65+", "F", "M"], np.hstack([counts.sum(2), counts.sum(1)])
+    text = "day,group,n\n" + "".join(
+        f"{day},{labels[i]},{row[i]}\n" for day, row in enumerate(both) for i in order
+    )
+    with pytest.raises(InputError, match=r'"65\+" in "group" make up the whole'):
+        read(text, **keys)
+    series = read(text, where={"group": ["F", "M"]}, **keys)
+    assert (series.columns["n"].tolist(), series.warnings) == (counts.sum((1, 2)).tolist(), [])
+    # With people of unknown sex the numbers prove nothing, and the labels still do.
+    assert "a sex among age bands" in read(text.replace(",F,", ",F,1"), **keys).warnings[0]
