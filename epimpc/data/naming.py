@@ -18,6 +18,7 @@ from epimpc.errors import InputError, Place, quote, suggest
 _TOTALS = ("confirmed", "recovered", "deaths")
 _TOTAL_OF = {"new_confirmed": "confirmed", "new_deaths": "deaths"}
 _COUNT_OF = {total: count for count, total in _TOTAL_OF.items()}
+_MANY_RISES = 10
 
 
 class NoColumn(InputError):
@@ -126,6 +127,7 @@ class Offer:
                 hint = f"If it is, list it in {key('cumulative')}."
                 raise InputError(message, hint, Place(self.columns.file))
         if name in _TOTAL_OF:
+            self._warn_of_a_guess(name, needs[0], parts[0])
             counts, self.spans[name] = cleaning.differences(self.days, parts[0])
             return counts
         active = parts[0] - parts[1] - parts[2]
@@ -135,6 +137,17 @@ class Offer:
                 '"active" is missing there'
             )
         return np.where(active < 0, np.nan, active)
+
+    def _warn_of_a_guess(self, count: str, total: str, values: Floats) -> None:
+        """Early in a wave weekly deaths also only rise. Beside "confirmed" they are a total."""
+        is_known = self.declared is not None or total in self.aliases
+        rises = np.count_nonzero(np.diff(values[~np.isnan(values)]) > 0)
+        if not is_known and not match("confirmed", self.sources) and 0 < rises < _MANY_RISES:
+            self.request.warnings.append(
+                f"{quote(count)} takes {quote(total)} for a running total, which so few rises do "
+                f"not prove. If it is one, set {key('cumulative', total)}; if each value is that "
+                'of its own period, set "cumulative: []" (--cumulative "")'
+            )
 
     def wanted(self, names: Collection[str]) -> dict[str, str]:
         offered = list(dict.fromkeys([*self.aliases, *self._recipes(), *self.sources]))

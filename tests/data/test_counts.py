@@ -145,3 +145,11 @@ def test_a_code_for_missing_is_not_a_value(read):
     assert np.isnan(series.columns["icu"]).tolist() == [False, True, False]
     assert series.columns["change"].tolist() == [-3, -99, 2]
     assert "-999 on 2020-03-02" in series.warnings[0]
+
+
+def test_a_few_rising_deaths_are_not_taken_for_a_total_in_silence(read):
+    text = table(deaths=[1, 3, 4, 9])
+    assert "--cumulative deaths" in read(text).warnings[0]
+    for keys in ({"cumulative": "deaths"}, {"cumulative": []}, {"wanted": ["deaths"]}):
+        assert not read(text, **keys).warnings
+    assert not read(table(deaths=list(range(12)))).warnings
