@@ -53,7 +53,27 @@ def days_past_its_date(
 def mismatches(
     name: str, spec: Observation, data: Series, rhythm: int, counts_events: bool, model: ModelSpec
 ) -> list[str]:
-    """`rhythm` is the usual number of days between dates. A `period` shows that the user knows."""
+    """`rhythm` is the usual number of days between dates."""
+    found = _of_periods(name, spec, data, rhythm, counts_events, model)
+    if name in data.rates and _counts_people(spec, model):
+        found.append(
+            f"its header says that it is a rate or a share, but {spec.formula} counts people. Give "
+            "counts, or scale the formula: for a rate per 100,000, by 100000 / N"
+        )
+    return found
+
+
+def _counts_people(spec: Observation, model: ModelSpec) -> bool:
+    """Whether the formula only adds up compartments or their entries, with nothing to scale it."""
+    terms = re.split(r"[+-]", model.define.get(spec.formula.strip(), spec.formula))
+    names = {re.sub(r"^(new|total)_|\[[^]]*]$", "", term.strip()) for term in terms}
+    return not (spec.reported or spec.fit_reported) and names <= set(model.compartments)
+
+
+def _of_periods(
+    name: str, spec: Observation, data: Series, rhythm: int, counts_events: bool, model: ModelSpec
+) -> list[str]:
+    """A `period` shows that the user knows."""
     if spec.period:
         return []
     is_total = name in data.totals

@@ -8,6 +8,7 @@ import numpy as np
 from epimpc.arrays import Floats, Ints
 from epimpc.data.request import Request, some_dates
 from epimpc.errors import quote
+from epimpc.text import words
 
 _RUNNING = re.compile(r"cumul|kumul|acumul|(^|[^a-z])cum([^a-z]|$)")
 _OFTEN_RUNNING = re.compile(r"confirmed|recover|deaths|dead|deceased|total.?cases|^total$")
@@ -15,11 +16,21 @@ _PER_PERIOD = re.compile(r"(^|[^a-z])new|weekly|inciden|admissions|daily.?(cases
 _NEVER_RUNNING = re.compile(
     r"daily|activ|icu|hosp|bed|current|(^|_)rate|percent|change|index|per_|\d.?days"
 )
+_RATE = re.compile(
+    r"100 ?(k|000)|\b(per|pro|pour|por) (10|1e\d|million|thousand|capita)|inzidenz"
+    r"|\b(rates?|ratio|share|percent\w*|pct|proportion|positivity|taux|tasa|taxa)\b"
+)
 _LOW_CODES, _HIGH_CODES = (-99, -999, -9999, -99999), (999, 9999, 99999, 999999)
 
 
 def is_per_period(name: str) -> bool:
     return bool(_PER_PERIOD.search(name.lower())) and not re.search("smooth|cum", name.lower())
+
+
+def is_rate(name: str, is_whole: bool = True) -> bool:
+    """Whether a name says rate or share. An "incidence" is a count unless it has fractions."""
+    said = words(name)
+    return "%" in name or bool(_RATE.search(said)) or ("inciden" in said and not is_whole)
 
 
 def looks_cumulative(name: str, values: Floats) -> bool:

@@ -212,4 +212,9 @@ class Offer:
             totals=frozenset(name for name, own in names.items() if own in self.totals),
             date_column=self.columns.date_column,
             dated_by=self.columns.dated_by,
+            rates=frozenset(
+                name
+                for name, own in names.items()
+                if cleaning.is_rate(self.sources.get(own, own), not (columns[name] % 1 > 0).any())
+            ),
         )

@@ -22,6 +22,7 @@ class Series:
     `dated_by` is "first_day" if a date opens the period that its counts cover, "last_day" if it
     closes it, and "" if nothing says, in which case it is taken to close it.
     `releases` are the dates of the table's releases, if it keeps them, and `history` reads one.
+    `rates` names the columns whose header says that they are a rate or a share.
     """
 
     dates: list[date]
@@ -37,6 +38,7 @@ class Series:
     dated_by: str = ""
     releases: list[date] = field(default_factory=list)
     history: "Callable[[date], Series] | None" = field(default=None, repr=False, compare=False)
+    rates: frozenset[str] = frozenset()
 
     def as_released(self, day: date) -> "Series":
         """What was known on `day`: no later release, no later date, and no date without a value."""

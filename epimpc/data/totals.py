@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from epimpc.arrays import Bools, Floats, Ints
+from epimpc.data.cleaning import is_rate
 from epimpc.data.combining import Groups, joined
 from epimpc.data.overlaps import (
     breakdown,
@@ -31,8 +32,7 @@ _TOTAL = re.compile(
 _SAYS_TOTAL = re.compile(r".*(total|gesamt).*|(alle?|both|tous|toutes|tod[oa]s) (?!other).*")
 _PERHAPS_TOTAL = re.compile(r"|0+|9{2,}|t|tot|.*(nation|bundes|country|ensemble).*")
 _NOT_ADDITIVE = re.compile(
-    r"\b(per|pro|pour|por) (?!day|week|month|tag|woche|dia|semana)|100 ?(k|000)|inzidenz"
-    r"|\b(rate|ratio|share|percent\w*|pct|proportion|positivity|median|taux|tasa|taxa)\b"
+    r"\b(per|pro|pour|por) (?!day|week|month|tag|woche|dia|semana)|\bmedian\b"
 )
 _EXACT = 0.004
 # A published total also counts those whose region, age or sex is unknown.
@@ -91,7 +91,7 @@ class Terms:
         values, found = numbers[self.rows], {}
         if len(np.unique(self.sums)) == len(self.sums):
             return []
-        if "%" in column or _NOT_ADDITIVE.search(words(column)):
+        if is_rate(column) or _NOT_ADDITIVE.search(words(column)):
             found[column, -1] = (
                 f"{quote(column)} seems to be a rate or a share, and the sum of those is not that "
                 f"of the whole. Add up counts instead, or keep one row with {key('where')}"

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epimpc.data.cleaning import is_rate
 from epimpc.data.hub_tasks import Hub, Output, Target, Task
 from epimpc.data.weeks import weekday
 from epimpc.errors import InputError, Place, quote, suggest
@@ -21,6 +22,7 @@ from epimpc.wording import count, listing
 
 _MODEL_ID = re.compile(r"[A-Za-z0-9_+]{1,60}-[A-Za-z0-9_+]{1,60}")
 _NO_COUNT = re.compile(r"\bper\b|rate|prop|percent|share|%|/", re.I)
+_COUNT = re.compile(r"count|number|admission|hospitali[sz]ation|case|death|patient|people", re.I)
 _OF_EVENTS = re.compile(r"\binc(idence|ident)?\b|\bnew\b|admission", re.I)
 _OF_TOTALS = re.compile(r"(?<![a-z])cum(ulative)?(?![a-z])", re.I)
 
@@ -224,11 +226,22 @@ class Plan:
         if past := [str(h) for h in horizons.ends if h not in done]:
             note += f"; left out as already reported: {listing(past)}"
         self.notes.append(note)
-        if _NO_COUNT.search(target.target_units) and all(each.is_whole for each in places):
-            self.warnings.append(
-                f"the hub wants {quote(target.name)} as {quote(target.target_units)}, and {series} "
-                "seems to be a count. It is written as it is: convert the data if so"
-            )
+        self._check_units(series, all(each.is_whole for each in places), target)
+
+    def _check_units(self, series: str, is_whole: bool, target: Target) -> None:
+        units = target.target_units
+        wants = f"the hub wants {quote(target.name)} as {quote(units)}, and {series}"
+        wants_count = _COUNT.search(units) and not _NO_COUNT.search(units)
+        # A product, as in "rate * 40", is the user's own conversion.
+        is_own = "*" in series
+        if wants_count and not is_own and is_rate(series, is_whole):
+            hint = "Forecast a column of counts. If this is one, give it a name that says so."
+            raise InputError(f"{wants} seems to be a rate or a share", hint)
+        advice = "It is written as it is: convert the data if so"
+        if wants_count and not is_own and not is_whole:
+            self.warnings.append(f"{wants} has fractions, so it may be a rate. {advice}")
+        if _NO_COUNT.search(units) and is_whole:
+            self.warnings.append(f"{wants} seems to be a count. {advice}")
 
     def _check_kind(
         self, source: Reported, target: Target, unit: int, ends: Iterable[date]

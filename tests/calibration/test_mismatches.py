@@ -127,3 +127,21 @@ def test_a_scale_that_the_loss_does_not_use(scenario_for, truth, loss):
     calibration = {"observe": {"I": {"formula": "I", "scale": 10}}, "fit": BETA, "loss": loss}
     found = check(scenario_for({"I": truth["I"]}, calibration))
     assert any('"scale"' in each for each in found) == (loss == "log")
+
+
+@pytest.mark.parametrize(
+    ("header", "observed", "is_warned"),
+    [
+        ("cases per 100k", "new_I", True),
+        ("case_rate", {"formula": "I + R", "period": 1}, True),
+        ("incidence", "new_I", True),
+        ("cases per 100k", "new_I * 100000 / N", False),
+        ("cases per 100k", {"formula": "new_I", "reported": 0.1}, False),
+        ("cases per day", "new_I", False),
+    ],
+)
+def test_a_rate_against_a_count(scenario_for, truth, tmp_path, header, observed, is_warned):
+    data = {"path": str(tmp_path / "data.csv"), "columns": {"y": header}}
+    calibration = {"data": data, "observe": {"y": observed}, "fit": BETA}
+    found = check(scenario_for({header: truth["new_I"] / 10}, calibration))
+    assert any("a rate or a share" in each for each in found) == is_warned

@@ -249,3 +249,16 @@ def test_new_counts_are_not_written_to_a_running_total(submit):
     content = json.loads(json.dumps(american()).replace("wk inc pox hosp", "cum pox hosp"))
     with pytest.raises(InputError, match="is a running total"):
         submit(content, STATES, targets={"": "cum pox hosp"})
+
+
+@pytest.mark.parametrize("name", ["admissions per 100k", "hosp_rate", "incidence"])
+def test_a_rate_is_not_written_to_a_count(submit, name):
+    series = [Reported("01", name, SATURDAY, 7, is_whole=False)]
+    with pytest.raises(InputError, match="seems to be a rate"):
+        submit(american(), series, targets={"": "wk inc pox hosp"})
+
+
+@pytest.mark.parametrize(("name", "warned"), [("value", 1), ("rate * 40", 0)])
+def test_fractions_for_a_count_are_warned_of_unless_converted(submit, name, warned):
+    series = [Reported("01", name, SATURDAY, 7, is_whole=False)]
+    assert len(submit(american(), series, targets={"": "wk inc pox hosp"})[1]) == warned
