@@ -17,7 +17,7 @@ from epimpc.jobs.hub_round import END_COLUMNS, UNIT_DAYS, horizons_of, round_of,
 from epimpc.results.submission import Submission
 from epimpc.scenario.countries import lookup
 from epimpc.scenario.fields import date_option
-from epimpc.text import fold
+from epimpc.text import fold, words
 from epimpc.wording import count, listing
 
 _MODEL_ID = re.compile(r"[A-Za-z0-9_+]{1,60}-[A-Za-z0-9_+]{1,60}")
@@ -25,6 +25,13 @@ _NO_COUNT = re.compile(r"\bper\b|rate|prop|percent|share|%|/", re.I)
 _COUNT = re.compile(r"count|number|admission|hospitali[sz]ation|case|death|patient|people", re.I)
 _OF_EVENTS = re.compile(r"\binc(idence|ident)?\b|\bnew\b|admission", re.I)
 _OF_TOTALS = re.compile(r"(?<![a-z])cum(ulative)?(?![a-z])", re.I)
+# The first that fits counts, since "hospital deaths" are deaths.
+_OUTCOMES = {
+    "deaths": re.compile(r"death|\bdead\b|died|deceased|mortality|fatal"),
+    "intensive care": re.compile(r"\bicu\b|intensive"),
+    "hospital patients": re.compile(r"hosp|admission|admitted"),
+    "cases": re.compile(r"\bcases?\b|confirmed|infections"),
+}
 
 
 @dataclass(frozen=True)
@@ -97,6 +104,10 @@ class _Line:
     day: date
     cells: dict[str, Any]
     rows: list[tuple[str, float, Output]]
+
+
+def _outcome(name: str) -> str:
+    return next((kind for kind, said in _OUTCOMES.items() if said.search(words(name))), "")
 
 
 class Plan:
@@ -227,6 +238,12 @@ class Plan:
             note += f"; left out as already reported: {listing(past)}"
         self.notes.append(note)
         self._check_units(series, all(each.is_whole for each in places), target)
+        own, wanted = _outcome(series), _outcome(target.name) or _outcome(target.target_name)
+        if own and wanted and own != wanted:
+            self.warnings.append(
+                f"{quote(target.name)} is of {wanted}, and {series} seems to be of {own}. Check "
+                "the series, or choose another target with --hub-target"
+            )
 
     def _check_units(self, series: str, is_whole: bool, target: Target) -> None:
         units = target.target_units

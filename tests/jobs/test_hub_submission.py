@@ -262,3 +262,12 @@ def test_a_rate_is_not_written_to_a_count(submit, name):
 def test_fractions_for_a_count_are_warned_of_unless_converted(submit, name, warned):
     series = [Reported("01", name, SATURDAY, 7, is_whole=False)]
     assert len(submit(american(), series, targets={"": "wk inc pox hosp"})[1]) == warned
+
+
+@pytest.mark.parametrize(
+    ("name", "warned"),
+    [("new_deaths", 1), ("hospital deaths", 1), ("icu_admissions", 1), ("admissions", 0), ("n", 0)],
+)
+def test_a_series_of_another_outcome_is_warned_of(submit, name, warned):
+    _, warnings = submit(american(), [Reported("01", name, SATURDAY, 7)])
+    assert ["is of hospital patients" in each for each in warnings] == [True] * warned
