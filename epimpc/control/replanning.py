@@ -156,7 +156,7 @@ class Replanning:
         """
         layout, fallback = self.problem.layout, self.fallback
         levels = layout.highest[: layout.ladders] * (not layout.levels(fallback).any())
-        return layout.rows(levels, layout.shares(fallback) <= 0.5)
+        return layout.rows(levels, np.where(layout.shares(fallback) > 0.5, 0.0, 1.0))
 
     @cached_property
     def least(self) -> float:

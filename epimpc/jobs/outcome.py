@@ -85,12 +85,13 @@ def _as_it_stands(
         slots = zip(setup.world.slots, draws, strict=True)
         each_draw = Draws({slot.name: row for slot, row in slots if np.ptp(row)}, tally.outcomes)
         warnings += redrawn + accuracy.warnings
-    in_control = np.zeros(scenario.length + 1, dtype=bool)
+    replaced = np.full(scenario.length + 1, bool(measures.controls))
     for each in measures.controls:
         # Under partial compliance the model sees less than was decided; the column is the decision.
         in_control = inputs[measures.source_row[each.parameter]] == FROM_CONTROL
         series[each.name] = np.where(in_control, inputs[each.row], series[each.name])
-    levels, enacted = _level_names(setup, run.timeline, in_control)
+        replaced &= in_control | (each.parameter not in measures.set_by_levels)
+    levels, enacted = _level_names(setup, run.timeline, replaced)
     results = Results(
         _resolved(scenario, setup),
         series,

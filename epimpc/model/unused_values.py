@@ -46,7 +46,7 @@ def unused_values(system: System) -> Iterator[str]:
             is_whole = not isinstance(value, dict) and name not in names_in(value)
             if is_whole and (names := lost(measures.changing, {}, {name: None})):
                 yield scenario.warning(key, f"while this holds, {names} can change no flow")
-    if scenario.policy and not scenario.compliance:
+    if scenario.policy and not scenario.policy.python and not scenario.compliance:
         chosen = dict.fromkeys(scenario.controls)
         ended = chosen.keys() | (used - reached(laws, formulas | chosen))
         is_late = bool(scenario.policy.from_ or scenario.policy.notice or scenario.latency)

@@ -174,6 +174,12 @@ class Results(Shown):
         if self.outcome is None:
             return None
         table = policy_table(self.scenario, self.outcome.decisions, self.controls)
+        # A control that a policy in Python has not named shows what it was in the world.
+        days = [each.start + self.scenario.latency for each in self.outcome.decisions]
+        for name in self.controls:
+            table[name] = np.where(
+                np.isnan(table[name]), self.series[name][days], table[name]
+            ).tolist()
         return table | {"status": [self.status] * len(table["status"])} if self.by_rule else table
 
     @property

@@ -120,7 +120,7 @@ def test_measures_and_controls_are_named_and_stay_until_changed():
     results = run(scenario, policy=lambda reports: moves.get(reports.day))
     assert results.policy["masks"] == ["none", "none", "worn", "worn"]
     assert results.series["beta"][:28:7].tolist() == [0.35, 0.25, 0.25, 0.25]
-    assert results.policy["beta"][1:] == [0.25, 0.25, 0.25]
+    assert results.policy["beta"] == [0.35, 0.25, 0.25, 0.25]
 
 
 @pytest.mark.parametrize(
