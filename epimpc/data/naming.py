@@ -139,10 +139,13 @@ class Offer:
         return np.where(active < 0, np.nan, active)
 
     def _warn_of_a_guess(self, count: str, total: str, values: Floats) -> None:
-        """Early in a wave weekly deaths also only rise. Beside "confirmed" they are a total."""
+        """Early in a wave weekly deaths also only rise. Beside "active" they are a total."""
         is_known = self.declared is not None or total in self.aliases
         rises = np.count_nonzero(np.diff(values[~np.isnan(values)]) > 0)
-        if not is_known and not match("confirmed", self.sources) and 0 < rises < _MANY_RISES:
+        is_known |= any(
+            match(other, self.sources) for other in ("confirmed", "recovered", "active")
+        )
+        if not is_known and 0 < rises < _MANY_RISES:
             self.request.warnings.append(
                 f"{quote(count)} takes {quote(total)} for a running total, which so few rises do "
                 f"not prove. If it is one, set {key('cumulative', total)}; if each value is that "

@@ -153,3 +153,4 @@ def test_a_few_rising_deaths_are_not_taken_for_a_total_in_silence(read):
     for keys in ({"cumulative": "deaths"}, {"cumulative": []}, {"wanted": ["deaths"]}):
         assert not read(text, **keys).warnings
     assert not read(table(deaths=list(range(12)))).warnings
+    assert not read(table(deaths=[1, 3, 4], active=[20, 52, 49])).warnings
