@@ -138,17 +138,18 @@ def usual_spans(days: Ints) -> Ints:
     if not len(gaps):
         return np.ones(len(days), dtype=np.int64)
     lengths, counts = np.unique(gaps, return_counts=True)
-    usual = lengths[counts.argmax()]
+    # Weekly rows stay weekly, however many are lost.
+    usual = 7 if lengths[0] == 7 and not (lengths % 7).any() else lengths[counts.argmax()]
+    dates = list(map(date.fromordinal, days.tolist())) if 28 <= usual <= 31 else []
+    if dates and all(date.fromordinal(day + 1).day == 1 for day in days):
+        return np.array([each.day for each in dates])
+    if len({each.day for each in dates}) == 1:
+        return np.array([date.fromordinal(each.toordinal() - each.day).day for each in dates])
     gaps = np.concatenate([gaps[:1], gaps])
     weekly = gaps == 7
     weekly[1:] &= np.concatenate([[False], weekly[1:-1]]) | np.concatenate([weekly[2:], [False]])
     weekly[0] &= weekly[1]
     monthly = (gaps >= 28) & (gaps <= 31) & (usual >= 28)
-    if monthly[0]:
-        # The first month is not as long as the second.
-        first = date.fromordinal(days[0])
-        is_last_day = date.fromordinal(days[0] + 1).day == 1
-        gaps[0] = first.day if is_last_day else date.fromordinal(days[0] - first.day).day
     return np.where(weekly | monthly, gaps, np.minimum(gaps, usual))
 
 
