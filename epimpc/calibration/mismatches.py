@@ -41,7 +41,9 @@ def days_past_its_date(
             f'starts then, the results are six days off: {settle}. "last_day" confirms it'
         ]
     said = f'"{data.date_column}" {"is" if is_declared else "seems to be"} the first day'
-    if (spans != span).any() or ("delay" in spec.model_fields_set and not is_declared):
+    # A count that makes up for lost rows still ends with its own row's week.
+    span = 7 if spans.min() == 7 and not (spans % 7).any() else span
+    if (spans % span).any() or ("delay" in spec.model_fields_set and not is_declared):
         return 0, [f'{said} of each period, but a count ends on its date, less "delay"']
     message = (
         f"{said} of each period, so a value counts the {span} days from its date "
