@@ -31,27 +31,33 @@ def spans_of(
 ) -> Spans:
     """For each row. `shared` is the series' rhythm at all places, if the data are of one."""
     days = np.array([date.toordinal() for date in data.dates], dtype=np.int64)
-    gaps, certain = _gaps(days), np.zeros(len(days), dtype=bool)
-    if spec.period == "since_last":
-        own, is_sparse = _own_gaps(days, values)
-        return Spans(np.where(is_sparse & (gaps == 1), own, gaps), certain)
-    if spec.period:
-        return Spans(np.full(len(days), spec.period), certain)
+    before = [data.before.toordinal()] if data.before else []
+    whole, certain = np.array([*before, *days], dtype=np.int64), np.zeros(len(days), dtype=bool)
+    gaps = _gaps(whole)[len(before) :]
     names = [name] if name in data.columns else parse(name).names()
     known = next((data.spans[each] for each in names if each in data.spans), None)
+    if spec.period == "since_last":
+        own, is_sparse = _own_gaps(days, values, gaps)
+        # Blanks that come back each week are days off, not lost values.
+        is_sparse |= np.isin(days, np.add.outer(days[own > gaps], [-_WEEK, _WEEK])) & (gaps == 1)
+        spans = np.where(is_sparse, np.maximum(own, gaps), gaps)
+        return Spans(spans if known is None else np.maximum(spans, known), certain)
+    if spec.period:
+        return Spans(np.full(len(days), spec.period), certain)
     if not counts_events:
         message = (
             "its values seem to count several days each, but meet the formula on one day; "
             'observe a new_X, or set "period". If it is a running total, list it under "cumulative"'
         )
         return Spans(np.ones_like(gaps), certain if known is None else known > 1, message)
-    spans = usual_spans(days) if known is None else known
+    spans = usual_spans(whole)[len(before) :] if known is None else known
     if spans[is_given := np.isfinite(values)].tolist() == [1]:
         rhythm = shared or (_WEEK if "week" in data.date_column.lower() else None)
         message = (
             'one value does not tell how many days it counts, so it is taken as one; see "period"'
         )
         return Spans(np.where(is_given, rhythm or 1, spans), is_given & (not rhythm), message)
+    gaps[:1] = gaps[:1] if before else spans[:1]
     return _among_blanks(days, spans, values) or _after_gaps(spans, gaps)
 
 
@@ -59,10 +65,11 @@ def _gaps(days: Ints) -> Ints:
     return np.diff(days, prepend=days[:1] - (days[1] - days[0] if len(days) > 1 else 1))
 
 
-def _own_gaps(days: Ints, values: Floats) -> tuple[Ints, Bools]:
+def _own_gaps(days: Ints, values: Floats, spans: Ints) -> tuple[Ints, Bools]:
     """By row, the days since the column's last value, and whether such a gap is its rhythm.
 
     One gap among daily values is of missing ones, unless it is a week and ends in a week's worth.
+    Where a row `spans` more than a day, most of the column's values must follow a blank.
     """
     gaps, is_sparse = np.ones_like(days), np.zeros(len(days), dtype=bool)
     if (is_given := np.isfinite(values)).any():
@@ -72,19 +79,22 @@ def _own_gaps(days: Ints, values: Floats) -> tuple[Ints, Bools]:
         is_week = (own[1:] == _WEEK) & (given[1:] > _WEEK**0.5 * given[:-1])
         later = is_long[1:-1] & (is_long[:-2] | is_long[2:]) | is_week
         gaps[is_given], is_sparse[is_given] = own, [later[:1].any(), *later]
+        skips = np.diff(np.flatnonzero(is_given)) > 1
+        is_sparse &= (spans == 1) | (skips.sum() > max(len(skips) / 2, 1)) & (gaps > spans)
     return gaps, is_sparse
 
 
 def _among_blanks(days: Ints, spans: Ints, values: Floats) -> Spans | None:
     """For a column with fewer values than the table has days, as a week's count beside beds."""
-    own, is_sparse = _own_gaps(days, values)
-    if not (is_sparse := is_sparse & (spans == 1)).any():
+    own, is_sparse = _own_gaps(days, values, spans)
+    if not is_sparse.any():
         return None
     every = int(np.quantile(own[is_sparse], 0.5, method="lower"))
     message = f"where it has a value only every {every} days, that is taken to count "
     if every < _WEEK:
         is_usual = is_sparse.sum() > np.isfinite(values).sum() / 2
-        message += 'one day; "period: since_last" takes it to count all'
+        message += "one day" if spans[is_sparse].max() == 1 else "the days since the row before"
+        message += '; "period: since_last" takes it to count all'
         return Spans(spans, is_sparse, message) if is_usual else None
     # A longer gap has lost a value, but months differ by some days.
     own = np.where(own > every + 3, every, own)
@@ -93,7 +103,6 @@ def _among_blanks(days: Ints, spans: Ints, values: Floats) -> Spans | None:
 
 
 def _after_gaps(spans: Ints, gaps: Ints) -> Spans:
-    gaps[:1] = spans[:1]
     after_gap = spans < gaps
     if after_gap.sum() > _IRREGULAR * len(gaps):
         message = (

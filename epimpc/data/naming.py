@@ -215,6 +215,7 @@ class Offer:
             totals=frozenset(name for name, own in names.items() if own in self.totals),
             date_column=self.columns.date_column,
             dated_by=self.columns.dated_by,
+            before=next(map(date.fromordinal, self.days[~shown][-1:].tolist()), None),
             rates=frozenset(
                 name
                 for name, own in names.items()

@@ -23,6 +23,7 @@ class Series:
     closes it, and "" if nothing says, in which case it is taken to close it.
     `releases` are the dates of the table's releases, if it keeps them, and `history` reads one.
     `rates` names the columns whose header says that they are a rate or a share.
+    `before` is the date of the row before the first, if earlier rows were not asked for.
     """
 
     dates: list[date]
@@ -39,6 +40,7 @@ class Series:
     releases: list[date] = field(default_factory=list)
     history: "Callable[[date], Series] | None" = field(default=None, repr=False, compare=False)
     rates: frozenset[str] = frozenset()
+    before: date | None = None
 
     def as_released(self, day: date) -> "Series":
         """What was known on `day`: no later release, no later date, and no date without a value."""
