@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from epimpc.calibration.estimates import Estimate, SeriesFit, StageFit
 from epimpc.calibration.fitted_values import applies, filled
 from epimpc.calibration.formulation import Formulation, formulate, window
 from epimpc.calibration.observables import standing_alone
-from epimpc.calibration.observations import readings
+from epimpc.calibration.observations import readings, stocks_of
 from epimpc.calibration.profile_intervals import spread_of
 from epimpc.calibration.search import search, survey
 from epimpc.calibration.stage import Stage, stages_of
@@ -71,12 +72,13 @@ def data_by_location(scenario: Scenario, last: date | None = None) -> dict[str, 
     dates = {"first": scenario.date_of(first), "last": last, "origin": scenario.start}
     if not scenario.has_start:
         dates |= {"first": dates["first"] if first else None, "origin": None}
-    errors = []
+    errors, stocks = [], [name for stage in stages for name in stocks_of(stage)]
     for wanted in readings(texts):
+        asked: dict[str, Any] = {"wanted": wanted, "stocks": stocks, **dates}
         try:
             if scenario.locations:
-                return load_by_location(spec, scenario.locations.column, wanted=wanted, **dates)
-            return {"": load_series(spec, country=scenario.country, wanted=wanted, **dates)}
+                return load_by_location(spec, scenario.locations.column, **asked)
+            return {"": load_series(spec, country=scenario.country, **asked)}
         except InputError as error:
             errors.append(error)
             if error.place is None:

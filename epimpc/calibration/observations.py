@@ -25,6 +25,7 @@ from epimpc.scenario.calibration_spec import Observation
 from epimpc.scenario.fields import Invalid
 
 _FIRST_DISPERSION = 10.0
+SAYS_TOTAL = re.compile("cum|kumul|total|confirmed|recover|dea", re.I)
 
 
 def readings(texts: Iterable[str]) -> list[tuple[str, ...]]:
@@ -43,6 +44,16 @@ def readings(texts: Iterable[str]) -> list[tuple[str, ...]]:
         likely += names if is_formula else [text]
         other += [text] if is_formula and names else names
     return list(dict.fromkeys(tuple(dict.fromkeys(each)) for each in (likely, other)))
+
+
+def stocks_of(stage: Stage) -> Iterator[str]:
+    """The series of people who also leave, as patients in beds, which may rise for months."""
+    model = stage.spec.model or stage.scenario.model
+    left = {flow.partition("->")[0].strip() for flow in model.flows}
+    for name, spec in stage.spec.observe.items():
+        formula = re.sub(r"\[[^]]*]|\s", "", model.define.get(spec.formula, spec.formula))
+        if set(formula.split("+")) <= left and not SAYS_TOTAL.search(name):
+            yield name
 
 
 def column(stage: Stage, data: Series, text: str) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any
 
 from epimpc.calibration.fitted_values import is_date
 from epimpc.calibration.fitting import data_by_location
-from epimpc.calibration.observations import column
+from epimpc.calibration.observations import SAYS_TOTAL, column
 from epimpc.calibration.stage import Stage, stages_of
 from epimpc.calibration.targets import targets_of
 from epimpc.data.load import shipped_windows
@@ -53,14 +53,17 @@ def tables_until(scenario: Scenario, last: date | None) -> dict[str, Series]:
 
 
 def _has_no_totals(scenario: Scenario, data: DataSpec, stages: list[Stage]) -> bool:
-    """Admissions and occupancy may rise for months, and are no running totals for that."""
+    """Admissions and occupancy may rise for months, and are no running totals for that.
+
+    Beside a series that is one, a count of events that never falls may well be another.
+    """
     return (
         bool(data.path)
         and data.cumulative is None
         and not any(stage.spec.initial for stage in stages)
         and all(
             (re.fullmatch(r"new_\w+", each.formula) or each.formula == scenario.model.watch)
-            and not re.search("cum|kumul|total|confirmed|recover|dea", name.lower())
+            and not SAYS_TOTAL.search(name)
             for stage in stages
             for name, each in stage.spec.observe.items()
         )

@@ -183,3 +183,13 @@ def test_patients_at_the_start_do_not_leave_the_other_compartments_empty():
     rows = [(d, 100, 220) for d in range(6)]
     found = forecast(table(rows, BOTH).changed({"calibration.initial": {"C": "icu"}}))
     assert [each.point(0.5)[-1] for each in found.series] == pytest.approx([100, 220], rel=0.25)
+
+
+@pytest.mark.parametrize("beds", ["H", "C", "W + P"])
+def test_beds_that_have_only_risen_are_no_total_beside_deaths_that_are(beds):
+    patients = [*range(10, 30), 0, 30]
+    rows = [(d, value, 5 + 2 * d) for d, value in enumerate(patients)]
+    found = forecast(table(rows, {"n": beds, "deaths": "D"}, "date,n,deaths"))
+    assert found.series[0].observed.values.tolist() == patients
+    assert found.series[1].counted == rows[-1][2]
+    assert not warned(found, "cumulative")
