@@ -61,8 +61,8 @@ class Experiment:
             day += round(self._every * random.choice(_HOLDS))
             raise_if_stopped()
         world.advance(measures, days)
-        outputs = self._outputs(world, measures, p)
-        return Run(str(number + 1), *in_effect(system, measures, days), outputs)
+        outputs, states = self._outputs(world, measures, p), self._states(world, measures, days)
+        return Run(str(number + 1), *in_effect(system, measures, states, p), outputs)
 
     def close(self) -> None:
         if self._program:
@@ -76,15 +76,16 @@ class Experiment:
             self._simulator, 1 if self._system.is_daily else self._simulator.steps_alone, p, number
         )
 
+    def _states(self, world: World, measures: Timeline, days: int) -> Floats:
+        if self._program:
+            return np.nan_to_num(self._ties.states(world.outputs, measures))
+        return states_from(self._system, world.outputs, days)
+
     def _along(
         self, function: ca.Function, world: World, measures: Timeline, p: Floats, days: int
     ) -> Floats:
         """Its true values at the end of each day so far: value, day."""
-        if self._program:
-            states = np.nan_to_num(self._ties.states(world.outputs, measures))
-        else:
-            states = states_from(self._system, world.outputs, days)
-        when = np.arange(1, days + 1)[None]
+        states, when = self._states(world, measures, days), np.arange(1, days + 1)[None]
         return function(states[1:].T, p, measures.between(1, days), when).full()
 
     def _coming(self, world: World, measures: Timeline, p: Floats, day: int) -> float | None:
@@ -104,9 +105,9 @@ class Experiment:
         shares = iter((strictness + noise).clip(0, 1).tolist())
         sizes = (len(each.levels) for each in measures.ladders)
         levels = [min(int(next(shares) * size), size - 1) for size in sizes]
-        controls = []
+        controls, p, u = [], system.slots.nominal, scheduled(system, 0).inputs
         for each in measures.controls:
-            idle = float(system.function(each.idle)(0, system.slots.nominal, 0, 0))
+            idle = float(system.function(each.idle)(system.start(p, u), p, u, 0))
             light, strict = sorted((each.low, each.high), key=lambda end: abs(end - idle))
             controls.append(light + next(shares) * (strict - light))
         return levels, np.array(controls)

@@ -58,12 +58,12 @@ class Run:
         return [each for each in reporter.reports if each.day > 0]
 
 
-def in_effect(system: System, timeline: Timeline, days: int) -> tuple[Ints, Floats]:
-    """The levels and the controls of a run that has lived so many days under those measures."""
-    measures = system.measures
+def in_effect(system: System, timeline: Timeline, states: Floats, p: Floats) -> tuple[Ints, Floats]:
+    """The levels and the controls of a run under those measures, with its `states` from day 0."""
+    measures, days = system.measures, len(states) - 1
     inputs = timeline.between(0, days - 1)
     values = system.function(ca.vertcat(ca.SX(0, 1), *(each.value for each in measures.controls)))
-    controls = values(0, system.slots.nominal, inputs, np.arange(days)[None]).full()
+    controls = values((states[:-1] + states[1:]).T / 2, p, inputs, np.arange(days)[None]).full()
     levels = inputs[measures.level_rows[: len(measures.ladders)]].astype(int) - 1
     return levels.T, controls.reshape(len(measures.controls), days).T
 

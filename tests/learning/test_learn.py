@@ -10,6 +10,7 @@ from support import ROOT, rows, write
 import epimpc
 from epimpc.jobs.learning_runs import runs_of
 from epimpc.learning import network_family
+from epimpc.learning.design import Experiment
 from epimpc.learning.kept_runs import KEPT
 from epimpc.learning.run_table import read_runs
 from epimpc.model.system import System
@@ -207,3 +208,14 @@ def test_poor_scores_are_told_to_whoever_uses_the_model(hamlet, edited):
     assert any("beds no better than persistence" in each for each in found.warnings)
     used = epimpc.run("out/learned.yaml", set="plant=null", save=False)
     assert any("beds no better than persistence" in each for each in used.warnings)
+
+
+def test_a_run_records_the_control_that_its_world_had():
+    """Until the policy begins, x grows by u = rate * (1 + x), with a rate drawn for the world."""
+    parameters = {"rate": {"uniform": [0.01, 0.1]}, "u": "rate * (1 + x)"}
+    model = {"compartments": ["x"], "parameters": parameters, "flows": {"-> x": "u"}}
+    keys = {"model": model, "population": 1, "start": "2021-01-01", "days": 28}
+    keys |= {"controls": {"u": [0, 2]}, "policy": {"from": 14, "minimize": "x"}}
+    scenario = epimpc.Scenario.from_dict(keys | {"plant": {"observe": {"arrivals": "new_x"}}})
+    run = Experiment(System(scenario), None).run(0)
+    assert run.controls[:, 0] == pytest.approx(run.outputs[:, 0], rel=2e-3)
