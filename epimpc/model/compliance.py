@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
@@ -21,7 +22,8 @@ def with_compliance(system: System, timeline: Timeline) -> Timeline:
     if row is None or spec is None:
         return timeline
     inputs = timeline.inputs.copy()
-    inputs[row] = _waning(spec, _strictness(system, timeline))
+    is_fixed = spec.floor == spec.initial
+    inputs[row] = spec.initial if is_fixed else _waning(spec, _strictness(system, timeline))
     return replace(timeline, inputs=inputs)
 
 
@@ -43,7 +45,15 @@ def _strictness(system: System, timeline: Timeline) -> Floats:
     measures, inputs = system.measures, timeline.inputs
     strictness = timeline.in_effect.sum(axis=0).astype(float)
     for control in measures.controls:
-        idle = float(system.function(control.idle)(0, system.slots.nominal, inputs[:, 0], 0))
+        is_chosen = inputs[measures.source_row[control.parameter]] == FROM_CONTROL
+        if is_chosen.any() and ca.depends_on(control.idle, system.x):
+            message = (
+                f"it wanes by how far {control.name} is from its own value, which reads the state"
+            )
+            hint = "Control a factor of that value, or give compliance as one number."
+            raise system.scenario.error(("compliance",), message, hint)
+        given = (0, system.slots.nominal, inputs, np.arange(inputs.shape[1])[None])
+        idle = system.function(control.idle)(*given).full()[0]
         distance = abs(inputs[control.row] - idle) / (control.high - control.low or 1)
-        strictness += distance * (inputs[measures.source_row[control.parameter]] == FROM_CONTROL)
+        strictness += np.where(is_chosen, distance, 0)
     return strictness

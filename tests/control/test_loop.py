@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import EXAMPLES, sir, solve
 
+import epimpc
 from epimpc.errors import InputError
 from epimpc.report.run_wording import headline
 
@@ -144,6 +145,25 @@ def test_compliance_wanes_recovers_and_weakens_the_measure():
     series = solve(counter(days=9, schedule=schedule, compliance=compliance)).series
     assert series["compliance"] == pytest.approx([1, 1, 1, 1, 0.8, 0.6, 0.4, 0.4, 0.7, 0.5])
     assert np.diff(series["x"]) == pytest.approx([0, 2, 2, 2, 1.6, 1.2, 0.8, 0.8, 0.7])
+
+
+def steered(own, compliance):
+    model = {"compartments": ["x"], "parameters": {"u": own}, "flows": {"-> x": "u"}}
+    keys = {"model": model, "initial": {}, "days": 6, "controls": {"u": [0, 10]}}
+    scenario = sir(**keys, compliance=compliance, policy={"every": 1, "minimize": "x"})
+    return epimpc.run(scenario, policy=lambda reports: {"u": 1 + reports.day}, save=False)
+
+
+def test_a_control_that_follows_its_own_value_of_the_day_tires_nobody():
+    waning = {"floor": 0, "after": 0, "over": 4}
+    assert steered("1 + t", waning).series["compliance"][:6].tolist() == [1] * 6
+    assert steered("0", waning).series["compliance"][:5].tolist() == [1, 0.75, 0.5, 0.25, 0]
+
+
+def test_waning_is_refused_if_a_controls_own_value_needs_the_state():
+    assert steered("1 + x", 0.5).series["compliance"][-1] == 0.5
+    with pytest.raises(InputError, match="its own value, which reads the state"):
+        steered("1 + x", {"floor": 0})
 
 
 def test_the_controller_does_not_foresee_compliance():
