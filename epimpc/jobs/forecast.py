@@ -1,5 +1,6 @@
 """What is coming: the next reports at each location, from the data up to a date."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -36,6 +37,7 @@ from epimpc.model.doubtful_formulas import doubtful_formulas
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.quantities import Role, role
 from epimpc.model.system import System
+from epimpc.observation.series import Observable
 from epimpc.report import forecast as report
 from epimpc.report.files import inputs_of
 from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
@@ -108,9 +110,19 @@ def _reported(table: Surveillance, as_of: date) -> list[Reported]:
                 lag=(target.span - 1) * opens,
                 counts_events=table.system.counts_events(observed.observable.mean(table.system)),
                 is_whole=not (observed.values % 1).any(),
+                is_rate=observed.name in table.data.rates,
+                meaning=_meaning(table.system, observed.observable),
             )
         )
     return found
+
+
+def _meaning(system: System, series: Observable) -> str:
+    """The model's words for what it counts. A share of one outcome may stand for another."""
+    labels, dead = system.model.labels, role(system, "deaths")
+    plain = re.sub(r"\b(new|total)_|\[[^]]*]", "", series.formula)
+    said = labels.get(series.formula) or labels.get(plain, plain)
+    return "" if series.share else "deaths" if dead and plain == dead.formula else said
 
 
 def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: bool) -> Forecasts:

@@ -28,7 +28,7 @@ _OF_TOTALS = re.compile(r"(?<![a-z])cum(ulative)?(?![a-z])", re.I)
 # The first that fits counts, since "hospital deaths" are deaths.
 _OUTCOMES = {
     "deaths": re.compile(r"death|\bdead\b|died|deceased|mortality|fatal"),
-    "intensive care": re.compile(r"\bicu\b|intensive"),
+    "intensive care": re.compile(r"\bicu\b|intensive|critical"),
     "hospital patients": re.compile(r"hosp|admission|admitted"),
     "cases": re.compile(r"\bcases?\b|confirmed|infections"),
 }
@@ -90,6 +90,10 @@ class Reported:
     """The days from a report's date to the last that it counts."""
     counts_events: bool = True
     is_whole: bool = True
+    is_rate: bool = False
+    """Whether the header of its column says so, whatever the series is called."""
+    meaning: str = ""
+    """What the model calls the formula that it is observed as."""
 
     @property
     def end(self) -> date:
@@ -237,27 +241,29 @@ class Plan:
         if past := [str(h) for h in horizons.ends if h not in done]:
             note += f"; left out as already reported: {listing(past)}"
         self.notes.append(note)
-        self._check_units(series, all(each.is_whole for each in places), target)
-        own, wanted = _outcome(series), _outcome(target.name) or _outcome(target.target_name)
+        self._check_units(reported[0], all(each.is_whole for each in places), target)
+        own = _outcome(series) or _outcome(reported[0].meaning)
+        wanted = _outcome(target.name) or _outcome(target.target_name)
         if own and wanted and own != wanted:
             self.warnings.append(
                 f"{quote(target.name)} is of {wanted}, and {series} seems to be of {own}. Check "
                 "the series, or choose another target with --hub-target"
             )
 
-    def _check_units(self, series: str, is_whole: bool, target: Target) -> None:
-        units = target.target_units
+    def _check_units(self, source: Reported, is_whole: bool, target: Target) -> None:
+        series, units = source.series, target.target_units
         wants = f"the hub wants {quote(target.name)} as {quote(units)}, and {series}"
         wants_count = _COUNT.search(units) and not _NO_COUNT.search(units)
         # A product, as in "rate * 40", is the user's own conversion.
         is_own = "*" in series
-        if wants_count and not is_own and is_rate(series, is_whole):
+        says_rate = source.is_rate or is_rate(series, is_whole)
+        if wants_count and not is_own and says_rate:
             hint = "Forecast a column of counts. If this is one, give it a name that says so."
             raise InputError(f"{wants} seems to be a rate or a share", hint)
         advice = "It is written as it is: convert the data if so"
         if wants_count and not is_own and not is_whole:
             self.warnings.append(f"{wants} has fractions, so it may be a rate. {advice}")
-        if _NO_COUNT.search(units) and is_whole:
+        if _NO_COUNT.search(units) and is_whole and not says_rate:
             self.warnings.append(f"{wants} seems to be a count. {advice}")
 
     def _check_kind(

@@ -6,11 +6,15 @@ import csv
 import json
 import random
 from datetime import date, timedelta
+from pathlib import Path
 
 import pytest
+from forecasts import SATURDAY as FIRST_ROW
+from forecasts import counts, scenario_of
 from hubs import LEVELS, VALUE, american, assert_valid, european, optional, required, saved
 from support import write
 
+import epimpc
 from epimpc.data.hub_tasks import read_hub
 from epimpc.errors import InputError
 from epimpc.estimation.scores import SHARES
@@ -271,3 +275,27 @@ def test_fractions_for_a_count_are_warned_of_unless_converted(submit, name, warn
 def test_a_series_of_another_outcome_is_warned_of(submit, name, warned):
     _, warnings = submit(american(), [Reported("01", name, SATURDAY, 7)])
     assert ["is of hospital patients" in each for each in warnings] == [True] * warned
+
+
+def submitted(scenario, tmp_path):
+    hub, task = saved(tmp_path / "hub", american(FIRST_ROW)), "location=US"
+    return epimpc.forecast(
+        scenario, hub=hub, hub_target="wk inc pox hosp", hub_task=task, save=False
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "outcome"), [("new_H", ""), ("new_D", "deaths"), ("new_C", "intensive care")]
+)
+def test_the_formula_tells_the_outcome_of_a_nameless_series(tmp_path, formula, outcome):
+    warnings = submitted(scenario_of(counts(70, 6), 7, formula), tmp_path).warnings
+    doubts = [each for each in warnings if "is of hospital patients" in each]
+    assert [f"seems to be of {outcome}" in each for each in doubts] == [True] * bool(outcome)
+
+
+def test_a_rate_under_another_name_is_not_written_to_a_count(tmp_path):
+    scenario = scenario_of(counts(70, 6), 7, data={"columns": {"n": "per 100k"}})
+    table = Path("t.csv")
+    table.write_text(table.read_text().replace("date,n", "date,per 100k"))
+    with pytest.raises(InputError, match="seems to be a rate"):
+        submitted(scenario, tmp_path)
