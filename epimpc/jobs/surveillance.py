@@ -122,11 +122,13 @@ class Surveillance:
     def require_all(self, day: int) -> None:
         """That each series has begun by then at some place. On earlier days it need not have."""
         known, as_of = self.known_on(day), self.scenario.date_of(day)
-        for row in range(len(self._stage.spec.observe)):
+        for row, (name, spec) in enumerate(self._stage.spec.observe.items()):
             if not any(place and len(place[row].days) for place in known):
-                # Asked of one place, this says which series is lacking.
-                stage, data = replace(self._stage, as_of=as_of), self.tables[0].as_released(as_of)
-                observed_in(stage, data, (window(stage, None)[0], day), self.system)
+                # Asked of it alone, since this place may also lack a series that others have.
+                alone = self._stage.spec.replaced(observe={name: spec})
+                stage = replace(self._stage, spec=alone, as_of=as_of)
+                data, days = self.tables[0].as_released(as_of), (window(stage, None)[0], day)
+                observed_in(stage, data, days, self.system, self._shared)
 
     def _observed(self, day: int, as_of: date | None) -> list[list[Observed]]:
         stage, found, errors = replace(self._stage, as_of=as_of), [], []

@@ -18,8 +18,8 @@ def table(rows, observe, header="date,n,icu", data=(), **keys):
     return scenario_of(None, calibration=calibration, **keys)
 
 
-def places(rows, observe):
-    keys = {"locations": {"column": "place"}, "watch": "C", "capacity": 300}
+def places(rows, observe, **keys):
+    keys |= {"locations": {"column": "place"}, "watch": "C", "capacity": 300}
     return forecast(table(rows, observe, "date,place,n,icu", **keys))
 
 
@@ -88,6 +88,12 @@ def test_a_place_that_lacks_one_series_keeps_the_other():
     assert warned(found, "No forecast of icu in b")
     with pytest.raises(epimpc.InputError, match='"icu" has 0 data points'):
         places([(*row[:3], "") for row in rows], BOTH)
+
+
+def test_the_series_that_no_place_has_is_the_one_that_is_named():
+    rows = [row for w in range(5) for row in ((7 * w, "a", "", ""), (7 * w, "b", 700, ""))]
+    with pytest.raises(epimpc.InputError, match='"icu" has 0 data points'):
+        places([*rows, (-7, "a", 700, 200)], BOTH, start=day(-1), days=99)
 
 
 def test_a_series_that_has_stopped_is_said_to_have_no_forecast():
