@@ -57,7 +57,7 @@ def solve(problem: Problem, request: Request) -> Solution:
         return run.polish(run.touch_up(best))
     best = run.prove(run.polish(run.evolve(run.search_by_beam(best))))
     if request.effort is Effort.FULL and best.claim != Status.OPTIMAL:
-        best = run.bound(run.improve_together(run.search_guided(best)))
+        best = run.bound(run.search_guided(run.improve_together(best)))
     return best
 
 
@@ -110,7 +110,9 @@ class _Run:
 
     def search_guided(self, best: Solution) -> Solution:
         found = search_guided(self._problem, best, self._search, self._numbers)
-        return self.polish(self.prove(found)) if found.beats(best) else best
+        if not found.beats(best, by=1e-6 * bool(self._problem.controls)):
+            return best
+        return self.improve_together(self.polish(self.prove(found)))
 
     def bound(self, best: Solution) -> Solution:
         budget = (self._search.nodes or self._fewer_nodes, self._search.memory_mb)

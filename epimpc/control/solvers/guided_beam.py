@@ -27,6 +27,7 @@ _WIDTHS, _PATIENCE = (1.25, 1.25, 2.5, 4, 4, 4, 4, 4), 2
 _BLOCK_WIDTHS, _DEARER = (0.25, 0.25), 0.25
 _MERGED, _COVER = 0.1, 0.1
 """The shares of a guided beam that are merged into neighbours, and that are kept as a cover."""
+_FREE = 0.01
 _BLOCKS = (4, 9, 27, 9, 27, 9, 27, 27)
 """For each sweep over the ladders, the most combinations of levels in a block."""
 _WORK = 1_500_000
@@ -44,7 +45,9 @@ def search_guided(
     for levels in _widening(problem, best):
         moves = sample_moves(problem, levels)
         menus = np.broadcast_to(moves, (problem.moves, *moves.shape))
-        widths = budget.widths(_WIDTHS, len(moves))
+        if _has_free_controls(problem, best):
+            menus = layout.rows(levels[None], layout.shares(best.plan)[:, None])
+        widths = budget.widths(_WIDTHS, menus.shape[1])
         if len(levels) < len(layout.sample_levels):
             # With fewer moves to try, a plain beam can be far wider than the first one was.
             found = beam_search(problem, found, max(widths), moves)
@@ -70,6 +73,13 @@ def search_guided(
         if failures == _PATIENCE + 1:
             break
     return best
+
+
+def _has_free_controls(problem: Problem, best: Solution) -> bool:
+    """Whether they cost next to nothing. Then the plan's own make more room than a grid's do."""
+    layout = problem.layout
+    ends = layout.rows(layout.levels(best.plan), np.array([0.0, 1.0])[:, None, None])
+    return bool(layout.controls and np.ptp(problem.evaluate(ends).cost) < _FREE * abs(best.cost))
 
 
 def _widening(problem: Problem, best: Solution) -> list[Ints]:
