@@ -72,7 +72,7 @@ def data_by_location(scenario: Scenario, last: date | None = None) -> dict[str, 
     dates = {"first": scenario.date_of(first), "last": last, "origin": scenario.start}
     if not scenario.has_start:
         dates |= {"first": dates["first"] if first else None, "origin": None}
-    errors, stocks = [], [name for stage in stages for name in stocks_of(stage)]
+    errors, stocks = [], {name for stage in stages for name in stocks_of(stage)}
     for wanted in readings(texts):
         asked: dict[str, Any] = {"wanted": wanted, "stocks": stocks, **dates}
         try:

@@ -47,13 +47,13 @@ def readings(texts: Iterable[str]) -> list[tuple[str, ...]]:
 
 
 def stocks_of(stage: Stage) -> Iterator[str]:
-    """The series of people who also leave, as patients in beds, which may rise for months."""
+    """The columns of people who also leave, as patients in beds, which may rise for months."""
     model = stage.spec.model or stage.scenario.model
     left = {flow.partition("->")[0].strip() for flow in model.flows}
     for name, spec in stage.spec.observe.items():
         formula = re.sub(r"\[[^]]*]|\s", "", model.define.get(spec.formula, spec.formula))
         if set(formula.split("+")) <= left and not SAYS_TOTAL.search(name):
-            yield name
+            yield from (name, *map(str.strip, name.split("+")))
 
 
 def column(stage: Stage, data: Series, text: str) -> Floats:

@@ -191,11 +191,11 @@ def test_patients_at_the_start_do_not_leave_the_other_compartments_empty():
     assert [each.point(0.5)[-1] for each in found.series] == pytest.approx([100, 220], rel=0.25)
 
 
-@pytest.mark.parametrize("beds", ["H", "C", "W + P"])
-def test_beds_that_have_only_risen_are_no_total_beside_deaths_that_are(beds):
+@pytest.mark.parametrize(("name", "beds"), [("n", "H"), ("n", "C"), ("n + other", "W + P")])
+def test_beds_that_have_only_risen_are_no_total_beside_deaths_that_are(name, beds):
     patients = [*range(10, 30), 0, 30]
-    rows = [(d, value, 5 + 2 * d) for d, value in enumerate(patients)]
-    found = forecast(table(rows, {"n": beds, "deaths": "D"}, "date,n,deaths"))
+    rows = [(d, value, 0, 5 + 2 * d) for d, value in enumerate(patients)]
+    found = forecast(table(rows, {name: beds, "deaths": "D"}, "date,n,other,deaths"))
     assert found.series[0].observed.values.tolist() == patients
-    assert found.series[1].counted == rows[-1][2]
+    assert found.series[1].counted == rows[-1][-1]
     assert not warned(found, "cumulative")
