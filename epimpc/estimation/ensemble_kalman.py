@@ -18,7 +18,7 @@ import numpy as np
 
 from epimpc.arrays import Floats, Ints
 from epimpc.estimation.filter import LONGEST_STEP, Filter
-from epimpc.estimation.priors import Priors, drifts_of, levels_alike, unless_chance
+from epimpc.estimation.priors import Priors, drifts_of, levels_alike, of_the_wave, unless_chance
 from epimpc.estimation.restarts import FAR, Restarts
 from epimpc.estimation.tracker import Inflow, Tracker
 from epimpc.estimation.transmission import NewWave, Seasons, Transmission, Unrest
@@ -143,15 +143,13 @@ class EnsembleKalman(Filter):
         return np.log(self.x[self._system.infected].sum(axis=0) + self._few).mean(axis=-1)
 
     def _forget(self, measures: Timeline, kept: Floats) -> None:
-        """Go that far back to the priors, but to no lower an R, and keep what the levels do."""
+        """Go that far back to the priors, but to no lower an R."""
         if self.transmission.reacts:
             # Real reports at a plateau also leap for other reasons, and forecasts lose by it.
             kept = np.where(self._quiet[:, None] > self.day - _AFTER_A_LULL, kept, 1)
         if kept.min() == 1 or not self.transmission.adapts:
             return
-        slots = list(self._system.slots)
-        fades = np.array([slots[row].key[0] != "levels" for row in self._priors.rows], dtype=bool)
-        own = kept ** fades[:, None, None]
+        own = kept ** of_the_wave(self._system)[self._priors.rows, None, None]
         before = self._measured(measures)[1] + self._parts[0]
         self._scores = self._priors.faded(self._scores, own, self._normal(len(self._scores)))
         self.p[self._priors.rows] = self._priors.values(self._scores)

@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import compress
 
 import casadi as ca
 import numpy as np
 
-from epimpc.arrays import Floats, Ints
+from epimpc.arrays import Bools, Floats, Ints
 from epimpc.estimation.tracker import Tracker
+from epimpc.model.compartment_kinds import background
+from epimpc.model.drift import DriftingSystem
 from epimpc.model.system import System
 from epimpc.model.timeline import scheduled
 from epimpc.scenario.estimation_spec import Estimation
@@ -131,6 +134,13 @@ def levels_alike(system: System) -> list[list[int]]:
         if slot.distribution and slot.key[0] == "levels" and slot.key[1] in measures:
             found[measures[slot.key[1]], *slot.key[2:]].append(row)
     return list(found.values())
+
+
+@lru_cache(maxsize=4)
+def of_the_wave(system: DriftingSystem) -> Bools:
+    """The rows that a new wave may change: not what the levels do, nor a floor of patients."""
+    of_floor = ca.which_depends(background(system), system.p)
+    return np.array([s.key[0] != "levels" and not of_floor[i] for i, s in enumerate(system.slots)])
 
 
 def unless_chance(gain: Floats, values: Floats, direction: Floats) -> Floats:

@@ -39,12 +39,16 @@ def ill_rows(system: DriftingSystem) -> frozenset[int]:
     return frozenset(reached_from(infected, {link for link in _links(system) if link[1] in brief}))
 
 
-def has_background(system: DriftingSystem) -> bool:
-    """Whether some come to be ill without an infection, as incidental patients do."""
+def background(system: DriftingSystem) -> ca.SX:
+    """The rates at which some come to be ill without an infection, as incidental patients do."""
     ill, others = ill_rows(system).difference(system.infected), {None, *susceptible_rows(system)}
     rates = (flow.rate for flow in system.flows if flow.target in ill and flow.source in others)
+    return ca.vertcat(ca.SX(0), *rates)
+
+
+def has_background(system: DriftingSystem) -> bool:
     given = (1, system.slots.nominal, scheduled(system, 0).inputs, 0)
-    return bool(system.function(ca.vertcat(0, *rates))(*given).full().any())
+    return bool(system.function(background(system))(*given).full().any())
 
 
 def _links(system: DriftingSystem) -> set[tuple[int, int]]:

@@ -64,3 +64,10 @@ def test_a_cluster_in_a_lull_shuts_nothing_and_is_soon_forgotten():
     later = advice(cluster + [0] * 56)
     assert later.today("R_eff")[1] < 1.1
     assert later.options[0].held.breach < 0.05
+
+
+def test_a_floor_of_patients_is_not_forgotten():
+    floor = {"incidental": {"lognormal": [4e-6, 4e-6]}}
+    admissions = np.random.default_rng(0).poisson(12 + 40 * np.exp(GROWTH * np.arange(-200, 1)))
+    found = advice(admissions, parameters=floor).summary["filter"]["values"]["incidental"]
+    assert 7e-6 < found["low"] < found["high"] < 17e-6
