@@ -19,3 +19,4 @@ parameters:
   icu_mortality: {lognormal: [0.2, 0.1], max: 0.9}  # (ours)
   ward_mortality: {lognormal: [0.015, 0.015], max: 0.5}  # (ours)
   immune_days: {lognormal: [700, 300], min: 120}    # (ours) [1]: 6 years, for one subtype
+  incidental: {lognormal: [6e-7, 1.8e-6], max: 2e-4}  # (ours) some are admitted even in summer

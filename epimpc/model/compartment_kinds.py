@@ -46,11 +46,6 @@ def background(system: DriftingSystem) -> ca.SX:
     return ca.vertcat(ca.SX(0), *rates)
 
 
-def has_background(system: DriftingSystem) -> bool:
-    given = (1, system.slots.nominal, scheduled(system, 0).inputs, 0)
-    return bool(system.function(background(system))(*given).full().any())
-
-
 def _links(system: DriftingSystem) -> set[tuple[int, int]]:
     ends = ((flow.source, flow.target) for flow in system.flows)
     return {(a, b) for a, b in ends if a is not None and b is not None}

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epimpc.model.compartment_kinds import has_background
+from epimpc.model.compartment_kinds import background
+from epimpc.model.timeline import scheduled
 from epimpc.report.advice_wording import beyond, hinge_in_words, whole_percent
 from epimpc.results.advice import Advice
 from epimpc.wording import chance, number
@@ -15,6 +16,8 @@ _NEAR = 0.2
 """As a share of a capacity."""
 _FLAT_FORTNIGHTS, _FLAT, _CHANCE, _FEW_A_DAY = 3, 0.1, 2.5, 2
 """Those before the newest are level if they differ by that share, and so many standard errors."""
+_SOME_FLOOR = 0.25
+"""A model that puts this share of them down to a floor has weighed that reading already."""
 
 
 def doubts_of_grounds(advice: Advice) -> Iterator[str]:
@@ -41,8 +44,10 @@ def doubt_of_a_floor(advice: Advice) -> str | None:
     system, stays = advice.now.system, advice.stays
     ends = [(0, len(each.levels) - 1) for each in advice.scenario.ladders]
     is_at_end = any(all(s[0] == e[i] for s, e in zip(stays, ends, strict=False)) for i in (0, 1))
-    if not stays or not is_at_end or not system.drifts or has_background(system):
+    if not stays or not is_at_end or not system.drifts:
         return None
+    now = (advice.now.x, advice.now.p, scheduled(system, 0).inputs, advice.now.today)
+    floor = np.median(system.function(background(system))(*now).full().sum(axis=0))
     fortnights = _FLAT_FORTNIGHTS + 1
     if advice.in_force:
         fortnights = min(fortnights, advice.in_force[1] // 14 - 1)
@@ -52,12 +57,13 @@ def doubt_of_a_floor(advice: Advice) -> str | None:
         counts, days = (np.bincount(back[kept], e[kept])[1:] for e in (each.values, each.spans))
         if len(days) == _FLAT_FORTNIGHTS and days.all():
             rates, noise = counts / days, _CHANCE / np.sqrt(counts.mean() + 1e-9)
-            if rates.min() >= _FEW_A_DAY and np.ptp(rates) < (_FLAT + noise) * rates.mean():
+            is_level = np.ptp(rates) < (_FLAT + noise) * rates.mean()
+            if is_level and rates.min() >= max(_FEW_A_DAY, floor / _SOME_FLOOR):
                 return (
                     f"{each.name} has been level for weeks, at about {number(rates.mean())} a day, "
                     "which is read as an R of 1. If many of them have nothing to do with the "
-                    "spread, a new wave is seen late and measures seem to fail. Give the model a "
-                    'flow for them: the built-in hospital models have "incidental".'
+                    "spread, a new wave is seen late and measures seem to fail. Tell the model "
+                    'how many to expect: in the built-in hospital models, that is "incidental".'
                 )
     return None
 

@@ -26,6 +26,7 @@ def test_a_floor_is_warned_of_until_the_model_has_one_and_then_the_wave_is_seen(
     plain, told = (advise(values, parameters={"incidental": x}) for x in (0, floor))
     assert warned(plain, "level for weeks") and not warned(told, "level for weeks")
     assert told.today("R_eff")[1] > plain.today("R_eff")[1] + 0.15
+    assert warned(advise(values, parameters={"incidental": 1e-8}), "level for weeks")
 
 
 @pytest.mark.parametrize("weekly", [1.1, 0.9])
