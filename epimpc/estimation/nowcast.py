@@ -16,7 +16,7 @@ from epimpc.model.compliance import with_compliance
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.system import System
 from epimpc.model.timeline import Timeline, scheduled
-from epimpc.observation.lapses import lapses_and_days_off
+from epimpc.observation.lapses import lapses, lapses_and_days_off
 from epimpc.observation.series import Observed
 from epimpc.wording import in_place, number
 
@@ -26,6 +26,10 @@ _FEWEST_REPEATS, _TURNOVER = 5, 0.1
 """A long weekend's repeats are usual. A tenth of the patients may come or go in a day."""
 _UNLIKELY = -2 * np.log(1e-5)
 """Two Poisson counts of mean m are equal with a chance of about 1 / sqrt(4 pi m)."""
+_NEWEST_DAYS, _SHORT, _BY_CHANCE, _ROUGHNESS, _FASTEST = 2, 0.55, 2.2, 0.15, 1.3
+"""Those days are short of what was due by that share, and so many standard errors. What is due
+follows the weeks before, but rises by no more than that factor in a week.
+"""
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ def doubts_of(
     }
     doubts += [restart_warning(n, places[at], date_of(day)) for (at, n), day in restarts.items()]
     for at, place in enumerate(known):
-        found = (*_misses(now, at, place), *_repeats(now, place))
+        found = (*_misses(now, at, place), *_repeats(now, place), *_unfinished(now, at, place))
         doubts += [f"{name}{in_place(places[at])}: {text}" for name, text in found]
     return doubts
 
@@ -125,6 +129,32 @@ def _repeats(now: Filter, observed: Sequence[Observed]) -> Iterator[tuple[str, s
                     f"the last {run} values are all {number(value)}, which is read as a plateau. "
                     "If they were carried forward, or the beds are full, leave them blank.",
                 )
+
+
+def _unfinished(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tuple[str, str]]:
+    """A sudden fall in the newest events, which is what reports that are still to come leave."""
+    for each, model, is_stock in zip(observed, now.models, now.tracker.is_stock, strict=False):
+        if is_stock or each.revisions or not model.series.noise.counts or not len(each.days):
+            continue
+        weeks = (each.days[-1] - each.days - _NEWEST_DAYS) // 7 + 1
+        is_kept = (weeks < 3) & ~lapses(each) & (each.values >= 0)
+        each, weeks = each.only(is_kept), weeks[is_kept]
+        pairs = zip(each.model_days.tolist(), each.spans, strict=True)
+        sizes = [model.weekday(day)[at] if span == 1 else span for day, span in pairs]
+        counts, days = (np.bincount(weeks, e, minlength=3) for e in (each.values, sizes))
+        if not days.all() or not is_kept[-1]:
+            continue
+        last, before = (counts[1:] + 1) / days[1:]
+        due = days[0] * last * min(last / before, _FASTEST) ** (np.mean(days[:2]) / 7)
+        variance = due * (1 + 2 * days[0] / days[1]) + (_ROUGHNESS * due) ** 2 / (weeks == 0).sum()
+        if counts[0] < min(_SHORT * due, due - _BY_CHANCE * variance**0.5):
+            first = now.tracker.system.scenario.date_of(each.days[weeks == 0][0])
+            yield (
+                each.name,
+                f"the reports from {first} come to {number(counts[0])}, where the weeks before "
+                f"suggest about {due:,.0f}. That is read as a fall. If they are not complete yet, "
+                'leave them out, or give their shares as "complete" under "observe".',
+            )
 
 
 def _misses(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[tuple[str, str]]:

@@ -8,6 +8,8 @@ FAR = 3.0
 """Standard deviations. One report so far off is stray; a second means that the state is lost."""
 _AGREES, _LEAD_DAYS = 1.0, 14
 """A later series can tell so only if a recent report of the lead was so far off on that side."""
+_LOW_DAYS = 5
+"""Low reports must have lasted so long, since the newest days are often not filled in yet."""
 
 
 class Restarts:
@@ -16,6 +18,8 @@ class Restarts:
     def __init__(self, series: int, locations: int, lead: int) -> None:
         self._lead, self._side = lead, np.zeros((series, locations))
         self._is_new = np.ones_like(self._side, dtype=bool)
+        self._since = np.zeros_like(self._side)
+        """The day from which its reports have been on that side."""
         self._led = np.full((2, locations), [[-np.inf], [0]])
         """The day of the lead's last report, if that was not tiny, and its surprise."""
 
@@ -24,7 +28,10 @@ class Restarts:
     ) -> tuple[Bools, Bools]:
         """Where a series' reports show the state to be lost, and where they are its first."""
         side, is_new = np.sign(surprise) * (abs(surprise) > FAR), self._is_new[row, at]
-        is_lost = (side != 0) & ((side == self._side[row, at]) | is_new)
+        is_same = side == self._side[row, at]
+        self._since[row, at] = np.where(is_same, self._since[row, at], day)
+        has_lasted = (side > 0) | (day - self._since[row, at] >= _LOW_DAYS)
+        is_lost = (side != 0) & ((is_same & has_lasted) | is_new)
         if row == self._lead:
             self._led[:, at] = np.where(is_tiny, -np.inf, day), surprise
         else:

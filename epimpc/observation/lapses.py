@@ -5,8 +5,8 @@ import numpy as np
 from epimpc.arrays import Bools
 from epimpc.observation.series import Observed
 
-_SURELY_SOME = 20
-"""After reports of this size, a zero does not come by chance."""
+_SURELY_SOME, _LEAST_LEVEL = 20, 7
+"""Zeros in whose days so many were due do not come by chance, if the level before was no less."""
 _LONGEST_DAYS = 21
 
 
@@ -21,15 +21,16 @@ def lapses_and_days_off(series: Observed) -> tuple[Bools, Bools]:
     """
     values, days = series.values, series.days
     (found, is_off), is_zero = np.zeros((2, len(values)), dtype=bool), values == 0
-    for first in np.flatnonzero(is_zero[1:] & (values[:-1] >= _SURELY_SOME / 2)) + 1:
+    for first in np.flatnonzero(is_zero[1:] & (values[:-1] >= _LEAST_LEVEL / 2)) + 1:
         level = np.median(values[max(first - 3, 0) : first])
-        if level < _SURELY_SOME:
+        if level < _LEAST_LEVEL:
             continue
         end = first + int(np.append(is_zero[first:], False).argmin())
         run = days[first:end]
         is_usual = np.isin([run - 7, run - 14], days[:first][is_zero[:first]]).all(axis=0)
         is_recent = run - days[first - 1] <= _LONGEST_DAYS
-        found[first:end], is_off[first:end] = is_recent & ~is_usual, is_recent & is_usual
+        is_sure = level * np.arange(1, len(run) + 1) >= _SURELY_SOME
+        found[first:end], is_off[first:end] = is_recent & is_sure & ~is_usual, is_recent & is_usual
         if end < len(values) and found[first:end].any():
             # It is nearer to all that was owed than to one report.
             found[end] = values[end] > level * np.sqrt(len(run) + 1)
