@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from math import isfinite
 from typing import Any
 
@@ -32,6 +32,7 @@ _OF_COSTS = "are for comparing moves, and are low: they let later ones take all 
 _SHORT_DAYS, _TRIED_DAYS = 91, 42
 _OF_SHORT_DATA = "ranges from under three months of reports tend to be too narrow: add older ones"
 _OF_UNSEEN = "no report counts them, so their number rests on the model's values"
+_OF_ONE_PLAN = "that counts on no new advice, which may well ease it sooner"
 _BY_TRIGGERS = (
     "in each draw the triggers answer that draw's own reports. The later moves shown are the "
     "median of what they do"
@@ -67,6 +68,8 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     text = (
         f"{_range(advice.today(watched.column))} today; {extreme} ahead {_peak(advice, prospect)}"
     )
+    if advice.relief:
+        text += f"; back within the limit by about {long_date(advice.relief)}"
     lines += [
         (watched.label, text),
         *[("", _OF_UNSEEN)] * (not advice.is_counted),
@@ -77,7 +80,8 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     if advice.grounds.next_levels:
         lines.append(("Next decision", _next_decision(advice)))
     if later := _later(advice):
-        lines.append(("Then, for now", later))
+        is_cautious = advice.exit_code and not advice.grounds.counts_on_replanning
+        lines += [("Then, for now", later), *[("", _OF_ONE_PLAN)] * bool(is_cautious)]
     return lines
 
 
@@ -227,6 +231,9 @@ def _hinges(advice: Advice) -> Iterator[str]:
         yield f"if fewer than {least} are immune (it is put at {believed}), {instead}"
     for hinge in grounds.values:
         own = f"choose {hinge.instead}" if hinge.instead else instead
+        own += " now, and do not count on it later" * hinge.name.startswith(
+            f"levels.{hinge.instead}."
+        )
         own += ", though it may not be enough" * bool(hinge.instead and not hinge.is_enough)
         yield f"if {hinge_in_words(advice, hinge)} is {beyond(hinge)}, {own}"
 
@@ -320,9 +327,10 @@ def _cost(prospect: Prospect | None) -> float | None:
 
 
 def _remark(option: Option) -> str:
-    return (
-        " (advised)" if option.is_advised else "" if option.is_allowed else " (not allowed today)"
-    )
+    if not option.is_allowed:
+        return " (not allowed today)"
+    remarks = ["advised"] * option.is_advised + ["cannot be held"] * (not option.can_be_held)
+    return f" ({'; '.join(remarks)})" if remarks else ""
 
 
 def _passing(advice: Advice) -> str:
@@ -356,7 +364,11 @@ def _move(advice: Advice, level: str | None, controls: Floats) -> str:
 
 def _next_decision(advice: Advice) -> str:
     """In tenths, since they are no more exact than that."""
-    tenths = [(name, round(10 * share)) for name, share in advice.grounds.next_levels.items()]
+    shares = advice.grounds.next_levels
+    ends = [0, *(round(10 * total) for total in accumulate(shares.values()))]
+    tenths = list(
+        zip(shares, sorted((b - a for a, b in pairwise(ends)), reverse=True), strict=True)
+    )
     first, likeliest = tenths[0]
     if likeliest == 10:
         return f"on {_next_date(advice)}, very likely {first}"

@@ -58,6 +58,8 @@ class Option:
     held: Prospect
     """If it were kept to the horizon."""
     levels: tuple[int, ...] = ()
+    can_be_held: bool = True
+    """Whether the rules allow what `held` shows."""
 
 
 @dataclass(repr=False)
@@ -175,6 +177,18 @@ class Advice(Shown):
         first, *others = self.watched
         found = [e for e in others if e.capacity and self._excess(e) > self._excess(first)]
         return sorted(found, key=self._excess, reverse=True)[:_MOST_TIGHTER]
+
+    @property
+    def relief(self) -> date | None:
+        """If the median of what is watched is beyond its limit today, when it is back for good."""
+        watched = self.watched[0]
+        if not watched.capacity:
+            return None
+        names = (watched.column, watched.capacity)
+        is_over = watched.exceeds({name: self.bands.quantile(0.5, name) for name in names})
+        if not is_over[0] or is_over[-1]:
+            return None
+        return self.scenario.date_of(self.now.today + int(np.flatnonzero(is_over)[-1]) + 1)
 
     def extreme(self, watched: Watched) -> list[float]:
         """The highest that its 5, 50 and 95 % bands reach ahead; or above a floor, the lowest."""

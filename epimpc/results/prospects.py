@@ -87,6 +87,7 @@ class Prospects:
         for name, levels, shares in moves:
             solved = advisor.by_level.get(levels) if ladders or name == "advised" else None
             shares = layout.shares(solved.plan[0]) if solved else shares
+            held = problem.held(levels, shares)
             found.append(
                 Option(
                     name,
@@ -94,8 +95,9 @@ class Prospects:
                     solved is not None and levels == first,
                     problem.allowed.can_begin_at(levels),
                     self.of(solved) if solved else None,
-                    self.of(Solution(problem.held(levels, shares), 0, 0), is_held=True),
+                    self.of(Solution(held, 0, 0), is_held=True),
                     levels if ladders else (),
+                    np.array_equal(problem.allowed.repaired(held[None])[0], held),
                 )
             )
         return found

@@ -5,7 +5,7 @@ import pytest
 from forecasts import counts, day, forecast_of, scenario_of
 
 import epimpc
-from epimpc.report.advice_wording import findings
+from epimpc.report.advice_wording import findings, options_table
 
 LEVELS = {"open": {"contact": 1, "cost": 0}, "shut": {"contact": 0.3, "cost": 1}}
 POLICY = {"minimize": "cost", "limits": "H <= 900", "every": 14, "draws": 50}
@@ -65,3 +65,55 @@ def test_the_effect_of_a_level_is_doubted_only_until_it_has_been_tried(since, we
     advice = epimpc.advise(scenario, save=False)
     assert advice.decision["level"] == "shut"
     assert dict(findings(advice))["Think again"].startswith(words)
+
+
+@pytest.mark.parametrize("end", [[0, 0], [0, 0, 0, 0], [5, 1]])
+def test_rows_that_are_not_filled_in_yet_do_not_empty_the_hospital(end):
+    whole, cut = (
+        advise_daily(counts(14, 60) + each, population=5e5) for each in (counts(14, len(end)), end)
+    )
+    assert cut.today("H")[1] == pytest.approx(whole.today("H")[1], rel=0.2)
+    assert warned(cut, "missing report") == (not end[0]) != warned(cut, "not complete yet")
+    assert not warned(whole, "missing report") and not warned(whole, "not complete yet")
+
+
+def advise_daily(values, **keys):
+    return epimpc.advise(scenario_of(values, levels=LEVELS, policy=POLICY, **keys), save=False)
+
+
+def test_a_fall_that_lasts_is_believed():
+    found = forecast_of(counts(200, 60) + counts(20, 14))
+    assert 10 < found.frame().set_index("quantile")["value"][0.5] < 30
+
+
+@pytest.mark.parametrize(
+    ("means", "every", "is_warned"),
+    [
+        ([60] * 40 + [54, 45, 30, 12], 1, True),
+        ([400] * 10 + [150], 7, True),
+        (2000 * 0.92 ** np.arange(44), 1, False),
+        ([80, 80, 80, 80, 80, 20, 20] * 7, 1, False),
+        ([3] * 42 + [0, 0], 1, False),
+    ],
+)
+def test_a_drop_in_the_newest_events_is_told_from_a_trend_a_weekend_and_chance(
+    means, every, is_warned
+):
+    assert warned(forecast_of(counts(means), every), "not complete yet") == is_warned
+
+
+def test_a_hospital_that_is_over_its_limit_and_emptying_is_told_when_it_will_be_back():
+    """The reports fall by 4 % a day, and so pass 900 six days after the last."""
+    values = counts(900 * np.exp(-0.04 * np.arange(-46, -5)))
+    advice = advise_daily(values, series="H", schedule={day(0): "shut"})
+    assert advice.exit_code == 3 and abs((advice.relief - day(46)).days) <= 2
+    said = " ".join(text for _, text in findings(advice))
+    assert "back within the limit by about" in said and "no new advice" in said
+    assert advise_daily([x // 2 for x in values], series="H").relief is None
+
+
+def test_an_option_that_the_rules_will_not_let_last_says_so():
+    policy = POLICY | {"rules": {"total_days": {"shut": 28}}}
+    scenario = scenario_of(counts(50 * 1.5 ** np.arange(6)), 7, levels=LEVELS, policy=policy)
+    first, second = options_table(epimpc.advise(scenario, save=False))["First move"]
+    assert "cannot be held" in second and "cannot be held" not in first
