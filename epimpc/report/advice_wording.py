@@ -231,9 +231,7 @@ def _hinges(advice: Advice) -> Iterator[str]:
         yield f"if fewer than {least} are immune (it is put at {believed}), {instead}"
     for hinge in grounds.values:
         own = f"choose {hinge.instead}" if hinge.instead else instead
-        own += " now, and do not count on it later" * hinge.name.startswith(
-            f"levels.{hinge.instead}."
-        )
+        own += " while there is time" * hinge.name.startswith(f"levels.{hinge.instead}.")
         own += ", though it may not be enough" * bool(hinge.instead and not hinge.is_enough)
         yield f"if {hinge_in_words(advice, hinge)} is {beyond(hinge)}, {own}"
 

@@ -103,7 +103,8 @@ def test_a_level_that_is_neither_advised_nor_the_last_resort_changes_no_decision
     found = advice(RISING[:8], changes=changes)
     assert found.decision["level"] == "strong"
     assert [each.name for each in found.grounds.values] == ["levels.closed.contact"]
-    assert any("choose closed, though it may not be enough" in text for _, text in findings(found))
+    words = "choose closed while there is time, though it may not be enough"
+    assert any(words in text for _, text in findings(found))
 
 
 def test_a_move_at_the_edge_of_the_risk_claims_no_margin():
