@@ -103,7 +103,8 @@ def _among_blanks(days: Ints, spans: Ints, values: Floats) -> Spans | None:
 
 
 def _after_gaps(spans: Ints, gaps: Ints) -> Spans:
-    after_gap = spans < gaps
+    # A gap before the first row, as since last season, is none of the fit's.
+    after_gap = (spans < gaps) & (np.arange(len(gaps)) > 0)
     if after_gap.sum() > _IRREGULAR * len(gaps):
         message = (
             "the dates are irregular, so each value is taken to count all the days since the last; "

@@ -82,3 +82,9 @@ def test_four_weeks_are_no_month():
 def test_weeks_that_are_mostly_two_apart_are_said_to_be_irregular():
     warnings = assert_fits({"cases": counts([7, 14, 21, 35, 49, 63, 70, 84])}, {"cases": "new_I"})
     assert any("irregular" in each for each in warnings)
+
+
+@pytest.mark.parametrize("weeks", [3, 9])
+def test_the_gap_since_last_season_is_no_lost_row(weeks):
+    cases = {-200: 5, -193: 5} | counts(WEEKS[: weeks + 1])
+    assert not assert_fits({"cases": cases}, {"cases": "new_I"})
