@@ -41,7 +41,10 @@ def spans_of(
         # Blanks that come back each week are days off, not lost values.
         is_sparse |= np.isin(days, np.add.outer(days[own > gaps], [-_WEEK, _WEEK])) & (gaps == 1)
         spans = np.where(is_sparse, np.maximum(own, gaps), gaps)
-        return Spans(spans if known is None else np.maximum(spans, known), certain)
+        if known is not None:
+            # After a blank, the rise of a total counts from its last value.
+            spans = np.where(np.isnan([np.nan, *values])[:-1], np.maximum(spans, known), spans)
+        return Spans(spans, certain)
     if spec.period:
         return Spans(np.full(len(days), spec.period), certain)
     if not counts_events:

@@ -88,3 +88,7 @@ def test_weeks_that_are_mostly_two_apart_are_said_to_be_irregular():
 def test_the_gap_since_last_season_is_no_lost_row(weeks):
     cases = {-200: 5, -193: 5} | counts(WEEKS[: weeks + 1])
     assert not assert_fits({"cases": cases}, {"cases": "new_I"})
+
+
+def test_a_weekly_report_that_comes_a_day_early_counts_six_days():
+    assert_fits({"weekly": counts([7, 14, 21, 27, 35, 42])}, {"weekly": SINCE_LAST})
