@@ -138,8 +138,9 @@ def usual_spans(days: Ints) -> Ints:
     if not len(gaps):
         return np.ones(len(days), dtype=np.int64)
     lengths, counts = np.unique(gaps, return_counts=True)
-    # Weekly rows stay weekly, however many are lost.
-    usual = 7 if lengths[0] == 7 and not (lengths % 7).any() else lengths[counts.argmax()]
+    # Weekly rows stay weekly when many are lost, but one extra row leaves fortnights as they are.
+    is_weekly = lengths[0] == 7 and not (lengths % 7).any() and 4 * counts[0] > len(gaps)
+    usual = 7 if is_weekly else lengths[counts.argmax()]
     dates = list(map(date.fromordinal, days.tolist())) if 28 <= usual <= 31 else []
     if dates and all(date.fromordinal(day + 1).day == 1 for day in days):
         return np.array([each.day for each in dates])

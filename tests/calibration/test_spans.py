@@ -92,3 +92,7 @@ def test_the_gap_since_last_season_is_no_lost_row(weeks):
 
 def test_a_weekly_report_that_comes_a_day_early_counts_six_days():
     assert_fits({"weekly": counts([7, 14, 21, 27, 35, 42])}, {"weekly": SINCE_LAST})
+
+
+def test_fortnights_stay_so_beside_one_week():
+    assert not assert_fits({"cases": counts([*range(7, 92, 14), 98])}, {"cases": "new_I"})
