@@ -151,6 +151,8 @@ def usual_spans(days: Ints) -> Ints:
     weekly[1:] &= np.concatenate([[False], weekly[1:-1]]) | np.concatenate([weekly[2:], [False]])
     weekly[0] &= weekly[1]
     monthly = (gaps >= 28) & (gaps <= 31) & (usual >= 28)
+    if dates and usual > 28 and date.fromordinal(days[0] + 1).day == 1:
+        gaps[0] = dates[0].day
     return np.where(weekly | monthly, gaps, np.minimum(gaps, usual))
 
 

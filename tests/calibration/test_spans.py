@@ -96,3 +96,8 @@ def test_a_weekly_report_that_comes_a_day_early_counts_six_days():
 
 def test_fortnights_stay_so_beside_one_week():
     assert not assert_fits({"cases": counts([*range(7, 92, 14), 98])}, {"cases": "new_I"})
+
+
+def test_the_first_month_has_its_own_length_though_the_last_is_unfinished():
+    ends = [(date(2021, month, 1) - START).days - 1 for month in range(2, 9)]
+    assert_fits({"cases": counts([*ends, ends[-1] + 5])}, {"cases": "new_I"})
