@@ -17,8 +17,8 @@ _NEVER_RUNNING = re.compile(
     r"daily|activ|icu|hosp|bed|current|(^|_)rate|percent|change|index|per_|\d.?days"
 )
 _RATE = re.compile(
-    r"100 ?(k|000)|\b(per|pro|pour|por) (10|1e\d|million|thousand|capita)|inzidenz"
-    r"|\b(rates?|ratio|share|percent\w*|pct|proportion|positivity|taux|tasa|taxa)\b"
+    r"(?<!\d)100 ?(k|000)|\b(per|pro|pour|por) (10(?! (day|tag))|1e\d|million|thousand|capita)"
+    r"|\b(rates?|ratio|share|percent\w*|pct|proportion|positivity|taux|tasa|taxa)\b|inzidenz"
 )
 _LOW_CODES, _HIGH_CODES = (-99, -999, -9999, -99999), (999, 9999, 99999, 999999)
 
@@ -30,7 +30,7 @@ def is_per_period(name: str) -> bool:
 def is_rate(name: str, is_whole: bool = True) -> bool:
     """Whether a name says rate or share. An "incidence" is a count unless it has fractions."""
     said = words(name)
-    return "%" in name or bool(_RATE.search(said)) or ("inciden" in said and not is_whole)
+    return "%" in name or bool(_RATE.search(said)) or ("incidenc" in said and not is_whole)
 
 
 def looks_cumulative(name: str, values: Floats) -> bool:

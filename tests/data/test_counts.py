@@ -154,3 +154,9 @@ def test_a_few_rising_deaths_are_not_taken_for_a_total_in_silence(read):
         assert not read(text, **keys).warnings
     assert not read(table(deaths=list(range(12)))).warnings
     assert not read(table(deaths=[1, 3, 4], active=[20, 52, 49])).warnings
+
+
+def test_names_that_only_look_like_a_rate(read):
+    counts = ["moderate", "incident admissions", "incidental", "cases per 10 days", "area 2100000"]
+    rates = ["incidence", "per 10 000", "cases100k"]
+    assert read(table(**dict.fromkeys(counts + rates, (2.5, 1)))).rates == {*rates}
