@@ -12,6 +12,7 @@ from epimpc.data.series import Series
 from epimpc.data.weeks import weekday
 from epimpc.scenario.calibration_spec import Observation
 from epimpc.scenario.model_spec import ModelSpec
+from epimpc.scenario.spec import Scenario
 
 _EVENTS = re.compile(r"(reported|weekly)?.?(cases|infections|onsets|deaths|notifications)", re.I)
 _MANY_RISES = 10
@@ -53,11 +54,12 @@ def days_past_its_date(
 
 
 def mismatches(
-    name: str, spec: Observation, data: Series, rhythm: int, counts_events: bool, model: ModelSpec
+    name: str, spec: Observation, data: Series, rhythm: int, counts_events: bool, scenario: Scenario
 ) -> list[str]:
     """`rhythm` is the usual number of days between dates."""
-    found = _of_periods(name, spec, data, rhythm, counts_events, model)
-    if name in data.rates and _counts_people(spec, model):
+    found = _of_periods(name, spec, data, rhythm, counts_events, scenario.model)
+    is_scaled = scenario.population == 100_000 and re.search(r"(?i)100.?(k|000)", name)
+    if name in data.rates and not is_scaled and _counts_people(spec, scenario.model):
         found.append(
             f"its header says that it is a rate or a share, but {spec.formula} counts people. Give "
             "counts, or scale the formula: for a rate per 100,000, by 100000 / N"

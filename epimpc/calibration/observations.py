@@ -112,7 +112,7 @@ def observed_in(
         past, doubts = days_past_its_date(
             spec, own, spans[has_value], bool(table and table.dated_by)
         )
-        doubts += mismatches(name, spec, data, rhythm, counts_events, scenario.model)
+        doubts += mismatches(name, spec, data, rhythm, counts_events, scenario)
         if spec.scale and stage.spec.loss != "least_squares":
             doubts.append(f'the {stage.spec.loss} loss ignores "scale"; use "weight"')
         warnings += [f"{name}: {doubt}" for doubt in doubts]

@@ -145,3 +145,10 @@ def test_a_rate_against_a_count(scenario_for, truth, tmp_path, header, observed,
     calibration = {"data": data, "observe": {"y": observed}, "fit": BETA}
     found = check(scenario_for({header: truth["new_I"] / 10}, calibration))
     assert any("a rate or a share" in each for each in found) == is_warned
+
+
+@pytest.mark.parametrize("people", [1e5, 2e5])
+def test_a_rate_per_100k_is_the_count_among_so_many(scenario_for, truth, people):
+    calibration = {"observe": {"per_100k": "new_I"}, "fit": BETA}
+    found = check(scenario_for({"per_100k": truth["new_I"]}, calibration, population=people))
+    assert any("a rate or a share" in each for each in found) == (people != 1e5)
