@@ -30,7 +30,9 @@ def is_per_period(name: str) -> bool:
 def is_rate(name: str, is_whole: bool = True) -> bool:
     """Whether a name says rate or share. An "incidence" is a count unless it has fractions."""
     said = words(name)
-    return "%" in name or bool(_RATE.search(said)) or ("incidenc" in said and not is_whole)
+    return "%" in name or bool(
+        _RATE.search(said) or (not is_whole and re.search("inciden[cz]", said))
+    )
 
 
 def looks_cumulative(name: str, values: Floats) -> bool:

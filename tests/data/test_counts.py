@@ -158,5 +158,5 @@ def test_a_few_rising_deaths_are_not_taken_for_a_total_in_silence(read):
 
 def test_names_that_only_look_like_a_rate(read):
     counts = ["moderate", "incident admissions", "incidental", "cases per 10 days", "area 2100000"]
-    rates = ["incidence", "per 10 000", "cases100k"]
+    rates = ["incidence", "incidenza", "per 10 000", "cases100k"]
     assert read(table(**dict.fromkeys(counts + rates, (2.5, 1)))).rates == {*rates}
