@@ -195,6 +195,8 @@ def _year_not_advanced(days: Ints) -> int | None:
     rows = np.arange(len(days))[:: 1 if np.sign(np.diff(days)).sum() >= 0 else -1]
     days = days[rows]
     breaks = np.flatnonzero(np.abs(np.diff(days)) > 60) + 1
+    if 2 * len(breaks) > np.count_nonzero(np.diff(days)) + 1:
+        return None  # They are in no order, or in that of the week and then the year.
     for at, run in zip(breaks[:20], np.split(days, breaks[:21])[1:], strict=False):
         # The next region also starts again in January, but on dates that the table has had.
         is_new = not ((run.min() <= days[:at]) & (days[:at] <= run.max())).any()

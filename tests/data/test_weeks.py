@@ -154,3 +154,8 @@ def test_a_year_that_is_not_advanced_is_warned_of(read, weeks, line, as_dates):
     warnings = read("date,n\n" + "".join(f"{c},5\n" for c in cells), repeats="last").warnings
     said = [each.split(",")[0] for each in warnings if "New Year" in each]
     assert said == [f"on line {line}"] * bool(line)
+
+
+def test_rows_in_order_of_week_and_then_year_are_sound(read):
+    rows = (f"{year},{week},5\n" for week in range(1, 53) for year in (2022, 2023))
+    assert not read("year,week,n\n" + "".join(rows), weeks="iso").warnings
