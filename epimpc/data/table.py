@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import pairwise, takewhile, zip_longest
 
 from epimpc.data.dates import spelling
 from epimpc.errors import InputError, Place, quote, suggest
@@ -29,6 +29,7 @@ DAY_NAMES = (
 )
 _HEAD = 200
 _UNIT = re.compile(r"[(\[].*[)\]]|[%#]|units?|[dmy]{2,4}\W[dmy]{2,4}\W[dmy]{2,4}")
+_COUNTED = re.compile("n|no|number|counts?|people|persons")
 _NEARLY_A_DATE = re.compile(r"\d+\W+\w{1,9}\W+\d\d|\w{3,9}\W+\d\d?\W+\d{4}|\d{4}-?W\d|\d{6}")
 _NOTE = re.compile(r"^\W|:|\.$|( \S+){5}")
 
@@ -106,7 +107,8 @@ class Table:
         for i in sorted(set(range(len(self.names))) - set(dated)):
             name = self.names[i]
             is_among = dated[0] < i < dated[-1] and re.fullmatch(r"(?i)(?!.*total).*\d.*", name)
-            if (is_among or _NEARLY_A_DATE.match(name)) and any(map(is_numeric, self.cells(name))):
+            is_near = "%" not in name and (is_among or _NEARLY_A_DATE.match(name))
+            if is_near and any(map(is_numeric, self.cells(name))):
                 yield f"the column {quote(name)} is left out, as its name is not a date: correct it"
         empty = []
         for i, row in enumerate(self.rows) if regions else ():
@@ -174,6 +176,8 @@ def _goes_on(header: list[Cell], rows: list[list[Cell]]) -> bool:
     """Whether the first of `rows` names columns of numbers that the header leaves unnamed."""
     if len(rows) < 2 or any(map(spelling, rows[0])):
         return False
+    if any(spelling(one) and spelling(other) for one, other in pairwise(header)):
+        return False
     pairs = enumerate(zip_longest(header, rows[0], fillvalue=""))
     unnamed = {i for i, (name, cell) in pairs if i and name == "" and not is_blank(cell)}
     # Groups may be numbered, but then only the groups are, and the row has no label.
@@ -184,14 +188,21 @@ def _goes_on(header: list[Cell], rows: list[list[Cell]]) -> bool:
 
 
 def _joined(header: list[Cell], row: list[Cell]) -> list[Cell]:
-    """A name that is written once, or merged, above several others belongs to each of them."""
+    """A name that is written once, or merged, above several others belongs to each of them.
+
+    One above a single column, or above a unit such as "n", says enough as it is.
+    """
     names: list[Cell] = []
-    group = ""
-    for above, cell in zip_longest(map(as_text, header), map(as_text, row), fillvalue=""):
+    group, pairs = "", list(zip_longest(map(as_text, header), map(as_text, row), fillvalue=""))
+    for i, (above, cell) in enumerate(pairs):
         group = above or group
+        rest = takewhile(lambda pair: not pair[0], pairs[i + 1 :] if above else ())
+        is_whole = all(is_blank(other) for _, other in rest) or _COUNTED.fullmatch(fold(cell))
         if is_blank(cell) or cell == above:
             names.append(above)
             group = group * (not above)
+        elif above and is_whole and header.count(above) == 1:
+            names.append(above)
         else:
             names.append(f"{group} {cell}".strip())
     return names

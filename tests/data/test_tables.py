@@ -278,6 +278,8 @@ def test_a_second_table_is_not_more_rows_of_the_first(read):
         ("date,,In,\n,0-64,65+,Total", ["0-64", "In 65+", "In Total"]),
         ("date,In,,\n,1,2,9", ["In 1", "In 2", "In 9"]),
         ("date,In,,\n,f,,m\n,young,old,", ["In f young", "In f old", "In m"]),
+        ("date,In,,Out\n,n,%,n", ["In", "In %", "Out"]),
+        ("date,In,Out,\n,all ages,home,dead", ["In", "Out home", "Out dead"]),
         (",In,,\ndate,0-64,65+,Total", ["0-64", "65+", "Total"]),
         ("date,a,b,\n-,people,people,", ["a", "b", "column_4"]),
     ],
@@ -307,3 +309,15 @@ def test_thousands_among_whole_numbers_are_not_taken_for_decimals(read, counts, 
     series = read(text, decimal="comma", wanted=["n"])
     same(series.columns["n"], [int(n.replace(".", "")) for n in counts.split()])
     same(read(text.replace(counts.split()[0], "2").replace("1450", "3")).columns["n"][0], 2)
+
+
+@pytest.mark.parametrize(
+    ("head", "sums"),
+    [
+        ("2031-01-04,,2031-01-11,\n,n,%,n,%", [11, 33]),
+        ("2031-01-04,2031-01-05,,\n,Sa,Su,x,y", [11, 99]),
+    ],
+)
+def test_dates_along_the_header_stay_dates_above_units_or_weekdays(read, head, sums):
+    series = read(f"area,{head}\na,1,9,3,9\nb,10,90,30,90\n", sum_over="area")
+    assert (series.columns["value"].tolist(), series.warnings) == (sums, [])
