@@ -86,8 +86,8 @@ def test_weeks_that_are_mostly_two_apart_are_said_to_be_irregular():
 
 @pytest.mark.parametrize("weeks", [3, 9])
 def test_the_gap_since_last_season_is_no_lost_row(weeks):
-    cases = {-200: 5, -193: 5} | counts(WEEKS[: weeks + 1])
-    assert not assert_fits({"cases": cases}, {"cases": "new_I"})
+    cases = counts([0, 7, 14]) | counts(list(range(56, 57 + 7 * weeks, 7)))
+    assert not assert_fits({"cases": cases}, {"cases": "new_I"}, **{"from": 50})
 
 
 def test_a_weekly_report_that_comes_a_day_early_counts_six_days():
