@@ -26,9 +26,9 @@ _FEWEST_REPEATS, _TURNOVER = 5, 0.1
 """A long weekend's repeats are usual. A tenth of the patients may come or go in a day."""
 _UNLIKELY = -2 * np.log(1e-5)
 """Two Poisson counts of mean m are equal with a chance of about 1 / sqrt(4 pi m)."""
-_NEWEST_DAYS, _SHORT, _BY_CHANCE, _ROUGHNESS, _FASTEST = 2, 0.55, 2.2, 0.15, 1.3
+_NEWEST_DAYS, _SHORT, _BY_CHANCE, _ROUGHNESS, _FASTEST = 2, 0.55, 2.2, 0.15, 1.15
 """Those days are short of what was due by that share, and so many standard errors. What is due
-follows the weeks before, but rises by no more than that factor in a week.
+follows the weeks before, but rises by no more than that factor.
 """
 
 
@@ -145,7 +145,7 @@ def _unfinished(now: Filter, at: int, observed: Sequence[Observed]) -> Iterator[
         if not days.all() or not is_kept[-1]:
             continue
         last, before = (counts[1:] + 1) / days[1:]
-        due = days[0] * last * min(last / before, _FASTEST) ** (np.mean(days[:2]) / 7)
+        due = days[0] * last * min((last / before) ** (np.mean(days[:2]) / 7), _FASTEST)
         variance = due * (1 + 2 * days[0] / days[1]) + (_ROUGHNESS * due) ** 2 / (weeks == 0).sum()
         if counts[0] < min(_SHORT * due, due - _BY_CHANCE * variance**0.5):
             first = now.tracker.system.scenario.date_of(each.days[weeks == 0][0])
