@@ -76,7 +76,7 @@ def repeated(timed: Timed, pair: Ints, labels: list[str], numbers: Sequence[str]
     elif differing := [name for name in numbers if len(set(both.texts(name))) > 1]:
         hints.append(f"The two rows differ in {listing(map(quote, differing))}.")
     else:
-        hints.append("The two rows are alike.")
+        hints.append("The two rows are alike. If one is a copy, delete it.")
     if releases:
         hints.append(f"If that dates each release of the figures, set {key('as_of', releases[0])}.")
     if regions := [name for name in labels if name not in releases]:

@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 
 from epimpc.arrays import Floats, Ints
-from epimpc.estimation.filter import LONGEST_STEP, Filter
+from epimpc.estimation.filter import LONGEST_STEP, Filter, Stray
 from epimpc.estimation.priors import Priors, drifts_of, levels_alike, of_the_wave, unless_chance
 from epimpc.estimation.restarts import FAR, Restarts
 from epimpc.estimation.tracker import Inflow, Tracker
@@ -251,8 +251,11 @@ class EnsembleKalman(Filter):
             )
 
         gap, surprise = model.surprise(before := scaled(), value, doubt, at)
-        size = np.maximum(value, np.sinh(before.mean(axis=1)) * model.scale) / model.series.floor
+        due = np.sinh(before.mean(axis=1)) * model.scale
+        size = np.maximum(value, due) / model.series.floor
         is_lost, is_new = self._restarts.note(self.day, row, at, surprise, size < _UNDER_WAY)
+        far = np.flatnonzero((abs(surprise) > FAR) & ~is_new)
+        self.strays += tuple(Stray(day, at[i], row, value[i], due[i]) for i in far)
         if is_lost.any():
             self._widen(at[is_lost], abs(gap[is_lost]))
             lost = at[is_lost & ~is_new].tolist()

@@ -8,7 +8,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +28,16 @@ LONGEST_STEP, _SMOOTHED_DAYS = 7, 21
 class FilteredBelief(WalkingBelief):
     filter: "Filter"
     """On that day."""
+
+
+class Stray(NamedTuple):
+    """A report that was far from the one `due`."""
+
+    day: int
+    location: int
+    row: int
+    value: float
+    due: float
 
 
 class Filter(ABC):
@@ -54,6 +64,7 @@ class Filter(ABC):
         self.day, self._assimilated = -1, -np.inf
         self.settled: list[Floats] | None = None
         """Make it a list to keep the days that leave the recent past."""
+        self.strays: tuple[Stray, ...] = ()
         self.restarts: list[tuple[int, int, str]] = []
         """Each day, location and series at which the state was lost, and found again."""
 

@@ -29,7 +29,7 @@ def doubts_of_grounds(advice: Advice) -> Iterator[str]:
             f"The decision depends on {whole_percent(hinge.believed)} of people being immune, "
             "which reports of cases cannot settle: a fall may have had another cause. If half as "
             f"many are, the risk is {chance(hinge.risk or 0)}. Check it against a survey of "
-            "antibodies."
+            "antibodies, and check the population."
         )
     for hinge in grounds.values:
         if (hinge.risk or 0) > _GRAVE * most:

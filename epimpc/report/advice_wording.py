@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import accumulate, groupby, pairwise
+from itertools import accumulate, groupby, pairwise, product
 from math import isfinite
 from typing import Any
 
@@ -73,6 +73,7 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     lines += [
         (watched.label, text),
         *[("", _OF_UNSEEN)] * (not advice.is_counted),
+        *_of_one_day(advice),
         *_tighter(advice),
     ]
     hinges = (*_hinges(advice), *_next_reading(advice))
@@ -83,6 +84,15 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
         is_cautious = advice.exit_code and not advice.grounds.counts_on_replanning
         lines += [("Then, for now", later), *[("", _OF_ONE_PLAN)] * bool(is_cautious)]
     return lines
+
+
+def _of_one_day(advice: Advice) -> Iterator[tuple[str, str]]:
+    """A limit on events is on one day's, whatever the table's rows count."""
+    for watched, each in product(advice.watched, advice.now.observed):
+        if watched.capacity and each.observable.formula == watched.column and each.next_span > 1:
+            limit = advice.today(watched.capacity)[1]
+            whole = f"{number(limit * each.next_span)} in the {each.next_span} days of a report"
+            yield "", f"{watched.column} is for one day: its limit of {number(limit)} is {whole}"
 
 
 def _tighter(advice: Advice) -> Iterator[tuple[str, str]]:

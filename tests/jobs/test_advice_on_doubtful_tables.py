@@ -1,5 +1,7 @@
 """Tables that can be read in two ways, of which the model knows one."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from forecasts import counts, day, forecast_of, scenario_of
@@ -118,3 +120,51 @@ def test_an_option_that_the_rules_will_not_let_last_says_so():
     scenario = scenario_of(counts(50 * 1.5 ** np.arange(6)), 7, levels=LEVELS, policy=policy)
     first, second = options_table(epimpc.advise(scenario, save=False))["First move"]
     assert "cannot be held" in second and "cannot be held" not in first
+
+
+@pytest.mark.parametrize(
+    ("series", "every", "end", "named"),
+    [
+        ("new_H", 1, [1000], 60),
+        ("new_H", 1, [33, 33, 33, 33, 368], 64),
+        ("new_H", 7, [1000, 100], 420),
+        ("H", 1, [55], 60),
+    ],
+)
+def test_a_slip_or_a_backlog_is_named_by_its_date_and_no_sound_row_is(series, every, end, named):
+    found = forecast_of(counts(100, 60) + end, every, series)
+    assert warned(found, f"the report of {day(named)} is {max(end):,}, where about")
+    assert not warned(found, "not complete yet")
+    assert not forecast_of(counts(100, 60 + len(end)), every, series).warnings
+
+
+def test_rows_of_zeros_for_dates_to_come_are_warned_of_and_a_long_weekend_is_not():
+    assert warned(forecast_of(counts(100, 40) + [0] * 60), f"zero since {day(40)}")
+    weeks = counts([100, 100, 100, 100, 100, 0, 0] * 6 + [100, 100, 100, 100, 0, 0, 0])
+    assert not warned(forecast_of(weeks), "zero since")
+
+
+def test_a_series_that_has_stopped_is_named():
+    rows = (f"{day(d)},{n},{1300 if d < 40 else ''}\n" for d, n in enumerate(counts(100, 70)))
+    Path("t.csv").write_text("date,n,beds\n" + "".join(rows))
+    scenario = scenario_of(None).changed({"calibration.observe.beds": "H"})
+    found = epimpc.forecast(scenario, save=False)
+    assert warned(found, f"beds: its last report is of {day(39)}, 30 days before")
+
+
+def test_a_limit_on_admissions_is_said_to_be_for_one_day_where_reports_are_weekly():
+    policy = POLICY | {"limits": "new_H <= 300"}
+    for every in (1, 7):
+        scenario = scenario_of(counts(180, 10), every, levels=LEVELS, policy=policy)
+        said = [text for _, text in findings(epimpc.advise(scenario, save=False))]
+        assert any("300 is 2,100 in the 7 days" in text for text in said) == (every == 7)
+
+
+def test_advice_is_not_said_to_keep_a_risk_that_only_its_own_few_draws_keep():
+    values, statuses = counts(30 * 1.4 ** np.arange(8)), set()
+    for cap in range(500, 1100, 50):
+        policy = POLICY | {"limits": f"H <= {cap}", "draws": 20}
+        advice = epimpc.advise(scenario_of(values, 7, levels=LEVELS, policy=policy), save=False)
+        assert (advice.exit_code == 3) == (advice.prospect.breach > 0.05)
+        statuses.add(advice.exit_code)
+    assert statuses == {0, 3}

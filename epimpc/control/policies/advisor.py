@@ -55,7 +55,10 @@ class Advisor(MPC):
             return self.replanning.plans(centre, Memo(), self.in_force(self.past), everything=True)
         best, found = by_first_level(self.controller, self.problem)
         # The options are shown on the fresh draws, so those have the last word.
-        if 0 < best.breach < np.inf:
+        is_lucky = self._sight and all(
+            risk_of(self.fresh, each.plan) > self.budget.risk for each in found.values()
+        )
+        if best.breach < np.inf and (best.breach or is_lucky):
             found = {levels: self._or_held(each) for levels, each in found.items()}
             options = list(found.values())
             best = options[self.fresh.evaluate(np.array([s.plan for s in options])).order()[0]]

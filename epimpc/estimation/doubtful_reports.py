@@ -1,0 +1,151 @@
+"""Signs that the newest reports of a series are not what the filter has taken them for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+
+from epimpc.estimation.filter import Filter
+from epimpc.observation.lapses import lapses, lapses_and_days_off
+from epimpc.observation.series import Observed
+from epimpc.wording import number
+
+_ROUGH_REPORTS, _FEWEST_REPORTS = 28, 8
+_FEWEST_REPEATS, _TURNOVER = 5, 0.1
+"""A long weekend's repeats are usual. A tenth of the patients may come or go in a day."""
+_UNLIKELY = -2 * np.log(1e-5)
+"""Two Poisson counts of mean m are equal with a chance of about 1 / sqrt(4 pi m)."""
+_NEWEST_DAYS, _SHORT, _BY_CHANCE, _ROUGHNESS, _FASTEST = 2, 0.55, 2.2, 0.15, 1.15
+"""Those days are short of what was due by that share, and so many standard errors. What is due
+follows the weeks before, but rises by no more than that factor.
+"""
+_STRAY_DAYS, _STRAY_EVENTS, _STRAY_STOCK, _SOME = 14, 2.5, 1.3, 20
+"""A stray report of those days is named if it is off by such a factor, and by so many people."""
+_MOST_STRAYS = 2
+"""With more in twice those days before, it is the model that misses."""
+_STOPPED_DAYS = (7, 84)
+"""After longer, the user knows that a series has ended."""
+
+
+def doubts_of_series(
+    now: Filter, at: int, row: int, place: Sequence[Observed], was_restarted: bool
+) -> Iterator[str]:
+    """`place` has all the series at the location `at`."""
+    if not len(place[row].days):
+        return
+    series = _Series(now, at, row, place[row])
+    if series.model.series.noise.counts:
+        yield from chain(series.zeros_to_the_end(), series.repeats())
+        # A slip that is too high makes the reports after it look short.
+        odd = chain(series.stray(1), series.unfinished(), series.stray(-1))
+        yield from islice(series.unfinished() if was_restarted else odd, 1)
+    yield from series.misses()
+    last, (least, most) = place[row].days[-1], _STOPPED_DAYS
+    gap = max(each.days.max(initial=last) for each in place) - last
+    if max(least, 2 * place[row].rhythm - 1) < gap <= most:
+        yield f"its last report is of {series.date_of(last)}, {gap} days before the others'."
+
+
+class _Series:
+    def __init__(self, now: Filter, at: int, row: int, observed: Observed) -> None:
+        self._now, self._at, self._row, self._observed = now, at, row, observed
+        self.model, self._is_stock = now.models[row], now.tracker.is_stock[row]
+        self.date_of = now.tracker.system.scenario.date_of
+
+    def zeros_to_the_end(self) -> Iterator[str]:
+        """Sudden zeros that have outlasted a lapse, as rows for dates still to come do."""
+        each, is_lapse = self._observed, np.logical_or(*lapses_and_days_off(self._observed))
+        last = np.flatnonzero(each.values).max(initial=0)
+        if each.values[last] >= _SOME and is_lapse[last + 1 :].any() and not is_lapse[-1]:
+            yield (
+                f"it has been zero since {self.date_of(each.days[last + 1])}, which is read as the "
+                "end of the epidemic. If those rows are not filled in yet, leave them blank."
+            )
+
+    def repeats(self) -> Iterator[str]:
+        """Newest counts that are the same for longer than chance allows, after some that varied."""
+        values = self._observed.values
+        run = int((values[::-1] != values[-1]).argmax())
+        moving = max(values[-1], 0) * (_TURNOVER if self._is_stock else 1)
+        if run >= _FEWEST_REPEATS and (run - 1) * np.log1p(4 * np.pi * moving) > _UNLIKELY:
+            yield (
+                f"the last {run} values are all {number(values[-1])}, which is read as a plateau. "
+                "If they were carried forward, or the beds are full, leave them blank."
+            )
+
+    def stray(self, side: int) -> Iterator[str]:
+        """The worst recent report on that side: a slip, a backlog or a step."""
+        each, least = self._observed, _STRAY_STOCK if self._is_stock else _STRAY_EVENTS
+        own = [e for e in self._now.strays if (e.location, e.row) == (self._at, self._row)]
+        spells = [(each.model_days[-1] - e.day) // _STRAY_DAYS for e in own]
+        factors = {
+            e: ((e.value + 1) / (e.due + 1)) ** side
+            for e, spell in zip(own, spells, strict=True)
+            if not spell and min(e.value, e.due) >= 0 and abs(e.value - e.due) >= _SOME
+        }
+        is_usual = spells.count(1) + spells.count(2) > _MOST_STRAYS
+        if max(factors.values(), default=0) > least and not is_usual:
+            worst = max(factors, key=factors.__getitem__)
+            verb = "adds" if each.observable.is_rise else "is"
+            backlog = " Share a backlog out over the days that it belongs to."
+            yield (
+                f"the report of {self.date_of(worst.day + each.observable.delay)} {verb} "
+                f"{number(worst.value)}, where about {worst.due:,.0f} was expected. It moves the "
+                f"estimate, so check it.{backlog * (side > 0 and not self._is_stock)}"
+            )
+
+    def unfinished(self) -> Iterator[str]:
+        """A sudden fall in the newest events, which is what reports still to come leave."""
+        each = self._observed
+        weeks = (each.days[-1] - each.days - _NEWEST_DAYS) // 7 + 1
+        is_kept = (weeks < 3) & ~lapses(each) & (each.values >= 0)
+        each, weeks = each.only(is_kept), weeks[is_kept]
+        pairs = zip(each.model_days.tolist(), each.spans, strict=True)
+        sizes = [self.model.weekday(day)[self._at] if span == 1 else span for day, span in pairs]
+        counts, days = (np.bincount(weeks, e, minlength=3) for e in (each.values, sizes))
+        if self._is_stock or each.revisions or not days.all() or not is_kept[-1]:
+            return
+        last, before = (counts[1:] + 1) / days[1:]
+        due = days[0] * last * min((last / before) ** (np.mean(days[:2]) / 7), _FASTEST)
+        variance = due * (1 + 2 * days[0] / days[1]) + (_ROUGHNESS * due) ** 2 / (weeks == 0).sum()
+        if counts[0] < min(_SHORT * due, due - _BY_CHANCE * variance**0.5):
+            yield (
+                f"the reports from {self.date_of(each.days[weeks == 0][0])} come to "
+                f"{number(counts[0])}, where the weeks before suggest about {due:,.0f}. That is "
+                "read as a fall. If they are not complete yet, leave them out, or give their "
+                'shares as "complete" under "observe".'
+            )
+
+    def misses(self) -> Iterator[str]:
+        now, each, model, at = self._now, self._observed, self.model, self._at
+        is_recent = each.model_days - each.spans >= now.day - 18
+        is_lapse, is_off = lapses_and_days_off(each)
+        is_left_out = is_lapse | ~np.array(list(map(model.can_be, each.values.tolist())), bool)
+        if len(days := each.days[is_left_out & is_recent]):
+            first, last = map(self.date_of, days[[0, -1]])
+            which = (
+                f"the values from {first} to {last}" if days[1:].size else f"the value of {first}"
+            )
+            text = "a sudden zero, its backlog or a count below zero is taken for a missing report"
+            yield f"{text}, which leaves out {which}."
+        recent = each.only(is_recent & ~is_left_out & ~(is_off & self._is_stock))
+        if not len(recent.days):
+            return
+        pairs = zip(recent.model_days, recent.spans, strict=True)
+        expected = np.array([np.median(now.expected(self._row, *pair)[at]) for pair in pairs])
+        expected = expected.clip(0) if model.series.noise.counts else expected
+        expected *= recent.revisions.of(recent.days)[0] if recent.revisions else 1
+        noise = replace(model.series.noise, dispersion=min(model.relative[at], _rough(each)) ** -2)
+        by_chance = 4 * np.sqrt(noise.variance(np.maximum(expected, recent.values)).sum())
+        if abs((recent.values - expected).sum()) > max(by_chance, 0.2 * abs(recent.values).sum()):
+            share = expected.sum() / (recent.values.sum() or each.floor)
+            text = f"even with drift, the model gives {share:.0%} of the newest reports"
+            yield f"{text}. Do not rely on forecasts of it."
+
+
+def _rough(series: Observed) -> float:
+    """The relative noise that the reports show among themselves. A filter's includes its misses."""
+    logs = np.log(series.values[-_ROUGH_REPORTS:].clip(0) + series.floor)
+    own = np.diff(logs, 2).std() / 6**0.5 if len(logs) > _FEWEST_REPORTS else np.inf
+    return float(np.clip(own, 0.01, 0.3))
