@@ -14,8 +14,10 @@ FILES = (
 
 
 def advice_files(advice: Advice) -> dict[str, bytes]:
-    from epimpc.report import advice_wording as wording
     from epimpc.report.advice_figure import advice_figure
+    from epimpc.report.advice_methods import methods
+    from epimpc.report.advice_options import options_heading, options_table
+    from epimpc.report.advice_wording import findings, headline
     from epimpc.report.html import report
 
     calibration = advice.now.calibration
@@ -34,16 +36,16 @@ def advice_files(advice: Advice) -> dict[str, bytes]:
     files["overview.png"] = advice_figure(advice)
     failing = "The triggers' plan does not keep" if advice.trigger else "No plan keeps"
     files["report.html"] = report(
-        wording.headline(advice),
-        wording.findings(advice),
+        headline(advice),
+        findings(advice),
         files,
         advice.warnings,
         advice.scenario,
         alarm=f"{failing} the limits with the chance asked for." if advice.exit_code else "",
         credit=advice.now.data.credit,
         tables=triggers_table(advice.scenario.policy)
-        | {wording.options_heading(advice): wording.options_table(advice)},
-        methods=wording.methods(advice),
+        | {options_heading(advice): options_table(advice)},
+        methods=methods(advice),
         data_hashes=advice.data_hashes,
     )
     return files

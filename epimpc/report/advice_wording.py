@@ -1,19 +1,14 @@
-"""Advice in plain words."""
+"""Advice for the person who decides: the decision, why, its risk, and what would change it."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import accumulate, groupby, pairwise, product
-from math import isfinite
-from typing import Any
 
 from epimpc.arrays import Floats
 from epimpc.control.hinges import Hinge
 from epimpc.control.policy import Decision
 from epimpc.learning.extent import most_seen
-from epimpc.report.fit import brief_findings
-from epimpc.report.forecast import past_finding
-from epimpc.report.posterior import posterior_finding
-from epimpc.results.advice import Advice, Option, Prospect
+from epimpc.results.advice import Advice, Prospect
 from epimpc.scenario.measure_spec import in_full, in_words
 from epimpc.wording import chance, count, long_date, number
 
@@ -22,21 +17,9 @@ _NO_MARGIN = 1.015
 """A factor on transmission that is within the precision of its search."""
 _LEAST_SHARE = 0.01
 """Less would be written as 0 %."""
-_STATUS = {
-    "optimal": "proved best of all allowed plans, on the draws planned on",
-    "local": "a gradient solver converged, so no small change is better",
-    "feasible": "the best plan found, with no proof that it is the best",
-    "infeasible": "no plan found keeps the limits at the risk allowed; this exceeds them by least",
-}
-_OF_COSTS = "are for comparing moves, and are low: they let later ones take all the risk allowed"
-_SHORT_DAYS, _TRIED_DAYS = 91, 42
-_OF_SHORT_DATA = "ranges from under three months of reports tend to be too narrow: add older ones"
+_TRIED_DAYS = 42
 _OF_UNSEEN = "no report counts them, so their number rests on the model's values"
 _OF_ONE_PLAN = "that counts on no new advice, which may well ease it sooner"
-_BY_TRIGGERS = (
-    "in each draw the triggers answer that draw's own reports. The later moves shown are the "
-    "median of what they do"
-)
 
 
 def headline(advice: Advice) -> str:
@@ -65,9 +48,8 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
     lines = [("Decision", text), *_announcements(advice)]
     lines += [("Why", advice.trigger or _why(advice)), *_risks(advice)]
     extreme = "lowest" if watched.is_floor else "peak"
-    text = (
-        f"{_range(advice.today(watched.column))} today; {extreme} ahead {_peak(advice, prospect)}"
-    )
+    today = in_range(advice.today(watched.column))
+    text = f"{today} today; {extreme} ahead {peak_of(advice, prospect)}"
     if advice.relief:
         text += f"; back within the limit by about {long_date(advice.relief)}"
     lines += [
@@ -98,39 +80,8 @@ def _of_one_day(advice: Advice) -> Iterator[tuple[str, str]]:
 def _tighter(advice: Advice) -> Iterator[tuple[str, str]]:
     for each in advice.tighter:
         limit = f"{each.capacity_label} is {number(advice.today(each.capacity or '')[1])}"
-        ahead = f"{'down' if each.is_floor else 'up'} to {_range(advice.extreme(each))} ahead"
-        yield each.label, f"{_range(advice.today(each.column))} today; {ahead}; its {limit}"
-
-
-def methods(advice: Advice) -> list[tuple[str, str]]:
-    """What the advice rests on, and how well it has done."""
-    lines = []
-    if advice.now.system.drifts and isfinite(advice.today("R_eff")[1]):
-        lines.append(("Transmission", f"R_eff {_range(advice.today('R_eff'))}"))
-    if advice.grounds.immune:
-        low, middle, high = map(whole_percent, advice.grounds.immune)
-        lines.append(("Immune", f"{middle} of people ({low} to {high}), by the model"))
-    last = long_date(advice.scenario.date_of(advice.now.last_report))
-    lines.append(("Data", f"as of {long_date(advice.as_of)}; the last report is of {last}"))
-    lines += [("", _OF_SHORT_DATA)] * _is_short(advice)
-    lines.append(past_finding(advice.past, advice.needs_backtest))
-    if advice.now.calibration and advice.now.posterior:
-        lines += [*brief_findings(advice.now.calibration), posterior_finding(advice.now.posterior)]
-    if advice.grounds.counts_on_replanning and not advice.trigger:
-        lines.append(("Costs", _OF_COSTS))
-    meaning = _BY_TRIGGERS if advice.trigger else _STATUS[advice.status]
-    if advice.scenario.model.learned and not advice.trigger:
-        meaning += "; that is for the learned model, and not for the world itself"
-    lines.append(("Status", f"{advice.status}: {meaning}"))
-    return [*lines, ("Ranges", f"are the median, and 5 to 95 % of {advice.fresh:,} draws")]
-
-
-def _is_short(advice: Advice) -> bool:
-    """Whether the filter has had too few weeks to learn how fast transmission changes."""
-    now, given = advice.now, advice.scenario.estimation
-    is_told = given is not None and (given.drift, given.fading) != (None, None)
-    first = min(int(each.days[0]) for each in now.observed)
-    return now.system.drifts and not is_told and now.last_report - first < _SHORT_DAYS
+        ahead = f"{'down' if each.is_floor else 'up'} to {in_range(advice.extreme(each))} ahead"
+        yield each.label, f"{in_range(advice.today(each.column))} today; {ahead}; its {limit}"
 
 
 def _announcements(advice: Advice) -> Iterator[tuple[str, str]]:
@@ -167,14 +118,14 @@ def _why(advice: Advice) -> str:
                 f"just over {size}" if size[0].isdigit() else f"over {advice.risk_limit * 100:g} %"
             )
         risk = f"{text}; {lighter.name} has a risk of {size}"
-        return f"{risk} of breaking a limit" if _limits_differ(advice) else risk
+        return f"{risk} of breaking a limit" if limits_differ(advice) else risk
     own, other = advice.options[at].replanned, lighter and lighter.replanned
     if not lighter or (own and other and other.cost == own.cost):
         return text
     return f"{text}; {lighter.name} would cost more later"
 
 
-def _limits_differ(advice: Advice) -> bool:
+def limits_differ(advice: Advice) -> bool:
     """Whether passing capacity and breaking a hard limit have other chances in some option."""
     prospects = (each for option in advice.options for each in (option.replanned, option.held))
     return advice.risk_limit is not None and any(p.over != p.breach for p in prospects if p)
@@ -215,7 +166,7 @@ def _risks(advice: Advice) -> Iterator[tuple[str, str]]:
 
 def _over_end(advice: Advice) -> date:
     """The last day that the chance of passing capacity covers."""
-    return advice.end if _limits_differ(advice) else advice.risk_end
+    return advice.end if limits_differ(advice) else advice.risk_end
 
 
 def _hinges(advice: Advice) -> Iterator[str]:
@@ -289,56 +240,13 @@ def whole_percent(share: float) -> str:
     return f"{share * 100:.0f} %"
 
 
-def options_heading(advice: Advice) -> str:
-    return f"What each choice would lead to by {long_date(advice.end)}"
-
-
-def options_table(advice: Advice) -> dict[str, list[Any]]:
-    """With the best plan after the first move, and with that move held."""
-    options, has_levels = advice.options, advice.decisions[0].level is not None
-    table: dict[str, list[Any]] = {
-        "First move": [
-            _move(advice, option.name if has_levels else None, option.controls) + _remark(option)
-            for option in options
-        ]
-    }
-    extreme = "Lowest" if advice.watched[0].is_floor else "Peak"
-    season = " in the season" * (advice.risk_end != advice.end)
-    over = "Total over capacity" if advice.now.system.groups else "Over capacity"
-    for suffix, prospects in (
-        ("", [option.replanned for option in options]),
-        (" if held", [option.held for option in options]),
-    ):
-        if advice.prospect.over is not None:
-            name = f"{over}{suffix}" if _limits_differ(advice) else f"Risk{suffix or season}"
-            table[name] = [chance(p.over or 0) if p else "" for p in prospects]
-        if _limits_differ(advice):
-            table[f"Breaks a limit{suffix or season}"] = [
-                chance(p.breach) if p else "" for p in prospects
-            ]
-        table[extreme + suffix] = [_peak(advice, p) if p else "" for p in prospects]
-        table[f"Cost{suffix}"] = [_cost(p) for p in prospects]
-    return table
-
-
-def _peak(advice: Advice, prospect: Prospect) -> str:
+def peak_of(advice: Advice, prospect: Prospect) -> str:
     most = most_seen(advice.now.system, advice.watched[0].column)
     return (
         f"over {number(most)}, beyond the runs"
         if prospect.peak[1] > most
-        else _range(prospect.peak)
+        else in_range(prospect.peak)
     )
-
-
-def _cost(prospect: Prospect | None) -> float | None:
-    return prospect.cost if prospect and isfinite(prospect.cost) else None
-
-
-def _remark(option: Option) -> str:
-    if not option.is_allowed:
-        return " (not allowed today)"
-    remarks = ["advised"] * option.is_advised + ["cannot be held"] * (not option.can_be_held)
-    return f" ({'; '.join(remarks)})" if remarks else ""
 
 
 def _passing(advice: Advice) -> str:
@@ -360,10 +268,10 @@ def _first_move(advice: Advice) -> str:
 def _after(advice: Advice, move: Decision, before: Sequence[int]) -> str:
     """It also names the measures that are lifted."""
     level = in_full(advice.scenario.ladders, move.levels, before) if move.levels else None
-    return _move(advice, level, move.controls)
+    return move_in_words(advice, level, move.controls)
 
 
-def _move(advice: Advice, level: str | None, controls: Floats) -> str:
+def move_in_words(advice: Advice, level: str | None, controls: Floats) -> str:
     parts = [f"{n} = {number(v)}" for n, v in zip(advice.controls, controls.tolist(), strict=True)]
     if len(parts) > _MOST_CONTROLS:
         parts[_MOST_CONTROLS - 1 :] = [f"{len(parts) - _MOST_CONTROLS + 1} more controls"]
@@ -391,7 +299,10 @@ def _next_date(advice: Advice) -> str:
 
 
 def _later(advice: Advice) -> str:
-    moves = [(_move(advice, advice.level_name(d.levels), d.controls), d) for d in advice.decisions]
+    moves = [
+        (move_in_words(advice, advice.level_name(d.levels), d.controls), d)
+        for d in advice.decisions
+    ]
     stretches = (next(run)[1] for _, run in groupby(moves, key=lambda move: move[0]))
     texts = [
         f"{_after(advice, move, before.levels)} from {advice.scenario.date_of(move.start)}"
@@ -405,6 +316,6 @@ def _later(advice: Advice) -> str:
     return "; ".join(texts) or ("no change is planned" if len(moves) > 1 else "")
 
 
-def _range(points: Sequence[float] | Floats) -> str:
+def in_range(points: Sequence[float] | Floats) -> str:
     low, middle, high = map(number, points)
     return f"{middle} ({low} to {high})"

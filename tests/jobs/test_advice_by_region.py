@@ -7,7 +7,7 @@ import pytest
 from forecasts import day
 
 import epimpc
-from epimpc.report.advice_wording import options_table
+from epimpc.report.advice_options import options_table
 from epimpc.scenario.load import from_dict
 
 FLOWS = {"S -> I": "contact * beta * S * force", "I -> H": "0.03 * I / 6"}

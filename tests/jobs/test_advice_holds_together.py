@@ -10,7 +10,9 @@ from forecasts import counts, scenario_of
 import epimpc
 from epimpc.control.hinges import Hinge
 from epimpc.report.advice_doubts import doubts_of_grounds
-from epimpc.report.advice_wording import findings, headline, methods, options_table
+from epimpc.report.advice_methods import methods
+from epimpc.report.advice_options import options_table
+from epimpc.report.advice_wording import findings, headline
 from epimpc.results.grounds import Grounds
 from epimpc.scenario.load import from_dict
 from epimpc.wording import chance

@@ -7,7 +7,8 @@ import pytest
 from forecasts import counts, day, forecast_of, scenario_of
 
 import epimpc
-from epimpc.report.advice_wording import findings, options_table
+from epimpc.report.advice_options import options_table
+from epimpc.report.advice_wording import findings
 
 LEVELS = {"open": {"contact": 1, "cost": 0}, "shut": {"contact": 0.3, "cost": 1}}
 POLICY = {"minimize": "cost", "limits": "H <= 900", "every": 14, "draws": 50}

@@ -9,7 +9,8 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import epimpc
-from epimpc.report.advice_wording import chance, findings, options_table
+from epimpc.report.advice_options import options_table
+from epimpc.report.advice_wording import chance, findings
 from epimpc.scenario.load import from_dict
 
 START = date(2021, 1, 1)

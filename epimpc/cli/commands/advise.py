@@ -20,7 +20,9 @@ def advise(
 ) -> None:
     """Give the next decision, its risk, and what the others would lead to, from the data."""
     from epimpc.jobs.advise import advise as advice_for
-    from epimpc.report import advice_wording as wording
+    from epimpc.report.advice_methods import methods
+    from epimpc.report.advice_options import options_heading, options_table
+    from epimpc.report.advice_wording import findings
 
     with terminal.showing_progress(not quiet):
         advice = advice_for(file, as_of, out, set=set or (), seed=seed)
@@ -29,12 +31,12 @@ def advise(
         terminal.warn([f"schedule entries after {advice.as_of} are not used: {dates}"], "Note: ")
     if terminal.conclude(advice.summary, quiet, json):
         lines = [
-            *wording.findings(advice),
-            *wording.methods(advice),
+            *findings(advice),
+            *methods(advice),
             ("Results", str(advice.folder)),
         ]
         terminal.show(advice.scenario.title or advice.scenario.name, lines)
         after = "the triggers" if advice.trigger else "the best plan"
-        print(f"\n{wording.options_heading(advice)}, with {after} after it or held:")
-        terminal.table(wording.options_table(advice))
+        print(f"\n{options_heading(advice)}, with {after} after it or held:")
+        terminal.table(options_table(advice))
     raise typer.Exit(advice.exit_code)
