@@ -10,7 +10,7 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.calibration.mismatches import days_past_its_date, mismatches
-from epimpc.calibration.observables import observables_of, with_shares
+from epimpc.calibration.observables import observables_of
 from epimpc.calibration.spans import spans_of
 from epimpc.calibration.stage import Stage
 from epimpc.data.series import Series
@@ -20,7 +20,6 @@ from epimpc.model.formula import parse
 from epimpc.model.system import System
 from epimpc.observation.likelihood import Noise
 from epimpc.observation.series import Observed, Revisions
-from epimpc.observation.totals import only_rises
 from epimpc.scenario.calibration_spec import Observation
 from epimpc.scenario.fields import Invalid
 
@@ -174,8 +173,8 @@ def inferences(stage: Stage, data: Series, observed: Sequence[Observed]) -> Iter
     yield from (note.removesuffix(".") for note in data.notes)
     if data.date_column and not (table and table.date):
         yield f'the dates are in {quote(data.date_column)} ("calibration.data.date" names it)'
-    is_declared = table and table.cumulative is not None
-    if data.totals and not is_declared and (totals := ", ".join(_totals(stage, data, observed))):
+    if data.totals and not (table and table.cumulative is not None):
+        totals = ", ".join(sorted(data.totals))
         yield f'the running totals are: {totals} ("calibration.data.cumulative" names them)'
     for each in (each for each in observed if len(each.days)):
         spec, days = stage.spec.observe[each.name], int(np.median(each.spans))
@@ -185,11 +184,3 @@ def inferences(stage: Stage, data: Series, observed: Sequence[Observed]) -> Iter
                 f"each value of {each.name} counts the {days} days {end} its date "
                 '("period", "delay" and "calibration.data.dated_by" set them)'
             )
-
-
-def _totals(stage: Stage, data: Series, observed: Sequence[Observed]) -> list[str]:
-    """The columns that seem to be totals, less those that meet a stock which can also fall."""
-    system = System(with_shares(stage, stage.as_it_was())[0])
-    means = {each.name: each.observable.mean(system) for each in observed}
-    stocks = {n for n, x in means.items() if not (system.counts_events(x) or only_rises(system, x))}
-    return sorted(data.totals - stocks)
