@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from epimpc.estimation.filter import Filter
-from epimpc.observation.lapses import lapses, lapses_and_days_off
+from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
 from epimpc.wording import number
 
@@ -51,11 +51,12 @@ class _Series:
     def __init__(self, now: Filter, at: int, row: int, observed: Observed) -> None:
         self._now, self._at, self._row, self._observed = now, at, row, observed
         self.model, self._is_stock = now.models[row], now.tracker.is_stock[row]
+        self._is_lapse, self._is_off = lapses_and_days_off(observed)
         self.date_of = now.tracker.system.scenario.date_of
 
     def zeros_to_the_end(self) -> Iterator[str]:
         """Sudden zeros that have outlasted a lapse, as rows for dates still to come do."""
-        each, is_lapse = self._observed, np.logical_or(*lapses_and_days_off(self._observed))
+        each, is_lapse = self._observed, self._is_lapse | self._is_off
         last = np.flatnonzero(each.values).max(initial=0)
         if each.values[last] >= _SOME and is_lapse[last + 1 :].any() and not is_lapse[-1]:
             yield (
@@ -99,7 +100,7 @@ class _Series:
         """A sudden fall in the newest events, which is what reports still to come leave."""
         each = self._observed
         weeks = (each.days[-1] - each.days - _NEWEST_DAYS) // 7 + 1
-        is_kept = (weeks < 3) & ~lapses(each) & (each.values >= 0)
+        is_kept = (weeks < 3) & ~self._is_lapse & (each.values >= 0)
         each, weeks = each.only(is_kept), weeks[is_kept]
         pairs = zip(each.model_days.tolist(), each.spans, strict=True)
         sizes = [self.model.weekday(day)[self._at] if span == 1 else span for day, span in pairs]
@@ -120,8 +121,9 @@ class _Series:
     def misses(self) -> Iterator[str]:
         now, each, model, at = self._now, self._observed, self.model, self._at
         is_recent = each.model_days - each.spans >= now.day - 18
-        is_lapse, is_off = lapses_and_days_off(each)
-        is_left_out = is_lapse | ~np.array(list(map(model.can_be, each.values.tolist())), bool)
+        is_left_out = self._is_lapse | ~np.array(
+            list(map(model.can_be, each.values.tolist())), bool
+        )
         if len(days := each.days[is_left_out & is_recent]):
             first, last = map(self.date_of, days[[0, -1]])
             which = (
@@ -129,7 +131,7 @@ class _Series:
             )
             text = "a sudden zero, its backlog or a count below zero is taken for a missing report"
             yield f"{text}, which leaves out {which}."
-        recent = each.only(is_recent & ~is_left_out & ~(is_off & self._is_stock))
+        recent = each.only(is_recent & ~is_left_out & ~(self._is_off & self._is_stock))
         if not len(recent.days):
             return
         pairs = zip(recent.model_days, recent.spans, strict=True)

@@ -28,6 +28,7 @@ _BLOCK_WIDTHS, _DEARER = (0.25, 0.25), 0.25
 _MERGED, _COVER = 0.1, 0.1
 """The shares of a guided beam that are merged into neighbours, and that are kept as a cover."""
 _FREE = 0.01
+"""Controls are free if going from one end to the other changes the cost by under this share."""
 _BLOCKS = (4, 9, 27, 9, 27, 9, 27, 27)
 """For each sweep over the ladders, the most combinations of levels in a block."""
 _WORK = 1_500_000
