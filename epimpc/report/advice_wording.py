@@ -26,6 +26,9 @@ def headline(advice: Advice) -> str:
     text = f"From {long_date(advice.decision['date'])}: {_first_move(advice)}"
     if advice.prospect.over is None:
         return text
+    if advice.relief:
+        back = f"back within it by about {long_date(advice.relief)}"
+        return f"{text}. The limit is passed already; expect to be {back}"
     if advice.grounds.counts_on_replanning:
         text += ". If advice is renewed and followed"
     else:

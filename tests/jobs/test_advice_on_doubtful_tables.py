@@ -8,7 +8,7 @@ from forecasts import counts, day, forecast_of, scenario_of
 
 import epimpc
 from epimpc.report.advice_options import options_table
-from epimpc.report.advice_wording import findings
+from epimpc.report.advice_wording import findings, headline
 
 LEVELS = {"open": {"contact": 1, "cost": 0}, "shut": {"contact": 0.3, "cost": 1}}
 POLICY = {"minimize": "cost", "limits": "H <= 900", "every": 14, "draws": 50}
@@ -113,6 +113,7 @@ def test_a_hospital_that_is_over_its_limit_and_emptying_is_told_when_it_will_be_
     assert advice.exit_code == 3 and abs((advice.relief - day(46)).days) <= 2
     said = " ".join(text for _, text in findings(advice))
     assert "back within the limit by about" in said and "no new advice" in said
+    assert "passed already" in headline(advice) and "chance" not in headline(advice)
     assert advise_daily([x // 2 for x in values], series="H").relief is None
 
 
