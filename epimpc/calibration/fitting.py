@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from epimpc.calibration.estimates import Estimate, SeriesFit, StageFit
 from epimpc.calibration.fitted_values import applies, filled
 from epimpc.calibration.formulation import Formulation, formulate, window
 from epimpc.calibration.observables import standing_alone
-from epimpc.calibration.observations import readings, stocks_of
+from epimpc.calibration.observations import is_no_total, readings
 from epimpc.calibration.profile_intervals import spread_of
 from epimpc.calibration.search import search, survey
 from epimpc.calibration.stage import Stage, stages_of
@@ -72,9 +73,9 @@ def data_by_location(scenario: Scenario, last: date | None = None) -> dict[str, 
     dates = {"first": scenario.date_of(first), "last": last, "origin": scenario.start}
     if not scenario.has_start:
         dates |= {"first": dates["first"] if first else None, "origin": None}
-    errors, stocks = [], {name for stage in stages for name in stocks_of(stage)}
+    errors, no_total = [], cache(lambda name: any(is_no_total(each, name) for each in stages))
     for wanted in readings(texts):
-        asked: dict[str, Any] = {"wanted": wanted, "stocks": stocks, **dates}
+        asked: dict[str, Any] = {"wanted": wanted, "is_no_total": no_total, **dates}
         try:
             if scenario.locations:
                 return load_by_location(spec, scenario.locations.column, **asked)

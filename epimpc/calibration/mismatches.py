@@ -4,18 +4,30 @@ A fit absorbs such a slip in its estimates, often so well that nothing looks poo
 """
 
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
 
+import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Ints
 from epimpc.data.series import Series
 from epimpc.data.weeks import weekday
+from epimpc.model.system import System
+from epimpc.observation.series import Observed
+from epimpc.observation.totals import counts_those_present
 from epimpc.scenario.calibration_spec import Observation
-from epimpc.scenario.model_spec import ModelSpec
-from epimpc.scenario.spec import Scenario
+from epimpc.text import words
 
 _EVENTS = re.compile(r"(reported|weekly)?.?(cases|infections|onsets|deaths|notifications)", re.I)
-_MANY_RISES = 10
+_SAYS_EVENTS = re.compile(r"\bnew (case|infect|confirm|hosp|icu|patient)|\b(admission|incidence)")
+_SAYS_TOTAL = re.compile("confirmed|recovered|cum|total", re.I)
+_SAYS_PRESENT = re.compile(r"occup|census|prevalence|\b(beds?|active|current\w*|inpatients?)\b")
+_MANY_RISES, _RISES_PER_FALL = 10, 20
+_LONGEST_RISE = 120
+"""The days for which the number of patients might rise with hardly a fall."""
 
 
 def days_past_its_date(
@@ -53,73 +65,109 @@ def days_past_its_date(
     return span - 1, [message] * (not is_declared)
 
 
-def mismatches(
-    name: str, spec: Observation, data: Series, rhythm: int, counts_events: bool, scenario: Scenario
-) -> list[str]:
-    """`rhythm` is the usual number of days between dates."""
-    found = _of_periods(name, spec, data, rhythm, counts_events, scenario.model)
-    is_scaled = scenario.population == 100_000 and re.search(r"(?i)100.?(k|000)", name)
-    if name in data.rates and not is_scaled and _counts_people(spec, scenario.model):
-        found.append(
-            f"its header says that it is a rate or a share, but {spec.formula} counts people. Give "
-            "counts, or scale the formula: for a rate per 100,000, by 100000 / N"
-        )
-    return found
+@dataclass(frozen=True)
+class Pairing:
+    """A series of the table, and the `mean` that the model gives for it."""
+
+    series: Observed
+    spec: Observation
+    data: Series
+    system: System
+    mean: ca.SX
+
+    def mismatches(self, rhythm: int) -> Iterator[str]:
+        """`rhythm` is the usual days between dates. A `period` shows that the user knows."""
+        name, formula = self.series.name, self.spec.formula
+        if not self.spec.period:
+            yield from islice(chain(self._of_totals(), self._of_periods(rhythm), self._said()), 1)
+        is_scaled = self.system.population == 100_000 and re.search(r"(?i)100.?(k|000)", name)
+        if name in self.data.rates and not is_scaled and self._counts_people:
+            yield (
+                f"its header says that it is a rate or a share, but {formula} counts people. Give "
+                "counts, or scale the formula: for a rate per 100,000, by 100000 / N"
+            )
+
+    @cached_property
+    def _counts_events(self) -> bool:
+        return self.system.counts_events(self.mean)
+
+    @property
+    def _counts_people(self) -> bool:
+        """Whether it only adds up compartments or their entries, with nothing to scale it."""
+        system, rows = self.system, sorted(self.system.read_by(self.mean))
+        is_plain = rows and not ca.depends_on(self.mean, system.p) and {*rows} <= {*system.counts}
+        return bool(is_plain and (abs(system.slopes(self.mean)[rows]) == 1).all())
+
+    def _of_totals(self) -> Iterator[str]:
+        series, formula, fit = self.series, self.spec.formula, self.system.scenario.calibration
+        is_total = series.name in self.data.totals
+        if self._counts_events and is_total and _SAYS_TOTAL.search(series.name):
+            yield (
+                f"it seems to be a running total, but {formula} counts each day's events; "
+                "observe a total_X"
+            )
+        is_declared = fit and fit.data and fit.data.cumulative is not None
+        rises, falls = (np.count_nonzero(side * np.diff(series.values) > 0) for side in (1, -1))
+        if rises < _MANY_RISES + _RISES_PER_FALL * falls or (is_declared and not is_total):
+            return
+        is_long = np.ptp(series.days) > _LONGEST_RISE
+        if self._counts_events or (is_long and counts_those_present(self.system, self.mean)):
+            what = "each day's events" if self._counts_events else "people who also leave"
+            yield (
+                f"it {'hardly ever' if falls else 'never'} falls, but {formula} counts {what}. If "
+                'it is a running total, observe a total_X; if not, set "cumulative: []" under '
+                '"calibration.data"'
+            )
+
+    def _of_periods(self, rhythm: int) -> Iterator[str]:
+        name, formula, data = self.series.name, self.spec.formula, self.data
+        factor = rf"(?<![\w./]){rhythm}\s*\*|\*\s*{rhythm}(?![\w.])"
+        if rhythm > 1 and self._counts_events and re.search(factor, formula):
+            yield (
+                f"{formula} is also summed over the {rhythm} days of each value; drop the factor "
+                f'{rhythm}, or set "period: 1"'
+            )
+        if rhythm == 1 or self._counts_events:
+            return
+        is_count = _EVENTS.fullmatch(name) and name not in data.totals
+        if name not in data.spans and (is_count or _is_flow(self.system, self.mean)):
+            yield (
+                f"its dates are {rhythm} days apart, but it meets {formula} on one day. If a "
+                f'value counts all those days, observe a new_X or set "period: {rhythm}"; if not, '
+                'set "period: 1"'
+            )
+        if (
+            data.dated_by == "first_day"
+            and rhythm == 7
+            and "delay" not in self.spec.model_fields_set
+        ):
+            yield (
+                "it is taken as of its date, the first day of its week. If it is of the last day, "
+                'give it "delay: -6", or for a mean -3. "delay: 0" confirms it'
+            )
+
+    def _said(self) -> Iterator[str]:
+        """Where the header names the one kind, and the formula is of the other."""
+        said, formula = words(self.series.name), self.spec.formula
+        if _SAYS_EVENTS.search(said):
+            if counts_those_present(self.system, self.mean) and self._counts_people:
+                yield (
+                    f"its header says that it counts events, but {formula} counts all who are "
+                    'there on a day. Observe a new_X; or if that is meant, set "period: 1"'
+                )
+        elif _SAYS_PRESENT.search(said) and self._counts_events and "new" not in said:
+            yield (
+                f"its header says that it counts all who are there on a day, but {formula} counts "
+                'those who come. Observe the compartment; or if that is meant, give its "period"'
+            )
 
 
-def _counts_people(spec: Observation, model: ModelSpec) -> bool:
-    """Whether the formula only adds up compartments or their entries, with nothing to scale it."""
-    terms = re.split(r"[+-]", model.define.get(spec.formula.strip(), spec.formula))
-    names = {re.sub(r"^(new|total)_|\[[^]]*]$", "", term.strip()) for term in terms}
-    return not (spec.reported or spec.fit_reported) and names <= set(model.compartments)
-
-
-def _of_periods(
-    name: str, spec: Observation, data: Series, rhythm: int, counts_events: bool, model: ModelSpec
-) -> list[str]:
-    """A `period` shows that the user knows."""
-    if spec.period:
-        return []
-    is_total = name in data.totals
-    if counts_events and is_total and re.search("confirmed|recovered|cum|total", name.lower()):
-        return [
-            f"it seems to be a running total, but {spec.formula} counts each day's events; "
-            "observe a total_X"
-        ]
-    if counts_events and is_total:
-        steps = np.diff((values := data.columns[name])[np.isfinite(values)])
-        if (steps >= 0).all() and np.count_nonzero(steps) >= _MANY_RISES:
-            return [
-                f"it never falls, but {spec.formula} counts each day's events. If it is a running "
-                'total, observe a total_X; if not, set "cumulative: []" under "calibration.data"'
-            ]
-    if rhythm == 1:
-        return []
-    if counts_events and re.search(
-        rf"(?<![\w./]){rhythm}\s*\*|\*\s*{rhythm}(?![\w.])", spec.formula
-    ):
-        return [
-            f"{spec.formula} is also summed over the {rhythm} days of each value; drop the factor "
-            f'{rhythm}, or set "period: 1"'
-        ]
-    is_count = _is_flow(spec.formula, model) or (_EVENTS.fullmatch(name) and not is_total)
-    if is_count and not counts_events and name not in data.spans:
-        return [
-            f"its dates are {rhythm} days apart, but it meets {spec.formula} on one day. If a "
-            f'value counts all those days, observe a new_X or set "period: {rhythm}"; if not, set '
-            '"period: 1"'
-        ]
-    is_settled = counts_events or "delay" in spec.model_fields_set
-    if data.dated_by == "first_day" and rhythm == 7 and not is_settled:
-        return [
-            "it is taken as of its date, the first day of its week. If it is of the last day, give "
-            'it "delay: -6", or for a mean -3. "delay: 0" confirms it'
-        ]
-    return []
-
-
-def _is_flow(formula: str, model: ModelSpec) -> bool:
-    def plain(text: str) -> str:
-        return "".join(model.define.get(text.strip(), text).split())
-
-    return any(plain(flow) in plain(formula) for flow in model.flows.values())
+def _is_flow(system: System, mean: ca.SX) -> bool:
+    """Whether it reads all the people and values that some flow does, or is that very flow."""
+    own = {each.element_hash() for each in ca.symvar(mean)}
+    return any(
+        {each.element_hash() for each in ca.symvar(flow.rate)} <= own
+        and system.read_by(flow.rate)
+        and (ca.depends_on(flow.rate, system.p) or ca.is_equal(flow.rate, mean, 9))
+        for flow in system.flows
+    )

@@ -9,22 +9,26 @@ import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.calibration.mismatches import days_past_its_date, mismatches
-from epimpc.calibration.observables import observables_of
+from epimpc.calibration.mismatches import Pairing, days_past_its_date
+from epimpc.calibration.observables import observables_of, with_shares
 from epimpc.calibration.spans import spans_of
 from epimpc.calibration.stage import Stage
 from epimpc.data.series import Series
+from epimpc.data.table import match
 from epimpc.errors import quote, suggest
 from epimpc.model.algebra import Scope
 from epimpc.model.formula import parse
 from epimpc.model.system import System
 from epimpc.observation.likelihood import Noise
 from epimpc.observation.series import Observed, Revisions
+from epimpc.observation.totals import counts_those_present
 from epimpc.scenario.calibration_spec import Observation
 from epimpc.scenario.fields import Invalid
 
 _FIRST_DISPERSION = 10.0
-SAYS_TOTAL = re.compile("cum|kumul|total|confirmed|recover|dea", re.I)
+_FORGOTTEN_DAYS = 84
+"""How older values were read has little bearing on a filter, and need not be told every week."""
+_SAYS_TOTAL = re.compile("cum|kumul|total|confirmed|recover|dea", re.I)
 
 
 def readings(texts: Iterable[str]) -> list[tuple[str, ...]]:
@@ -45,14 +49,19 @@ def readings(texts: Iterable[str]) -> list[tuple[str, ...]]:
     return list(dict.fromkeys(tuple(dict.fromkeys(each)) for each in (likely, other)))
 
 
-def stocks_of(stage: Stage) -> Iterator[str]:
-    """The columns of people who also leave, as patients in beds, which may rise for months."""
-    model = stage.spec.model or stage.scenario.model
-    left = {flow.partition("->")[0].strip() for flow in model.flows}
-    for name, spec in stage.spec.observe.items():
-        formula = re.sub(r"\[[^]]*]|\s", "", model.define.get(spec.formula, spec.formula))
-        if set(formula.split("+")) <= left and not SAYS_TOTAL.search(name):
-            yield from (name, *map(str.strip, name.split("+")))
+def is_no_total(stage: Stage, name: str) -> bool:
+    """Whether that column is observed as events, or as people who also leave, as patients do.
+
+    Those may rise for months, and are no running totals for that.
+    """
+    own = [e for e in observables_of(stage) if match(name, map(str.strip, e.name.split("+")))]
+    if not own or _SAYS_TOTAL.search(name):
+        return False
+    scenario = with_shares(stage, stage.as_it_was())[0]
+    # The populations of several locations are not known before their table is read.
+    system = System(scenario.replaced(population=1e6) if scenario.locations else scenario)
+    mean = own[0].mean(system)
+    return system.counts_events(mean) or counts_those_present(system, mean)
 
 
 def column(stage: Stage, data: Series, text: str) -> Floats:
@@ -100,7 +109,7 @@ def observed_in(
         key = observable.key
         with system.scope.at(key):
             values = column(stage, data, name)
-        counts_events = system.counts_events(observable.mean(system))
+        counts_events = system.counts_events(mean := observable.mean(system))
         spans, assumed, assumption = spans_of(
             spec, data, name, values, counts_events, (shared or {}).get(name)
         )
@@ -111,11 +120,11 @@ def observed_in(
         past, doubts = days_past_its_date(
             spec, own, spans[has_value], bool(table and table.dated_by)
         )
-        doubts += mismatches(name, spec, data, rhythm, counts_events, scenario)
         if spec.scale and stage.spec.loss != "least_squares":
             doubts.append(f'the {stage.spec.loss} loss ignores "scale"; use "weight"')
-        warnings += [f"{name}: {doubt}" for doubt in doubts]
         series = Observed(observable, dated, spans, values, spec.weight)
+        doubts += Pairing(series.only(has_value), spec, data, system, mean).mismatches(rhythm)
+        warnings += [f"{name}: {doubt}" for doubt in doubts]
         series = series.described(delay=observable.delay - past)
         # On day 0 the model has no past day to have counted events in.
         is_modelled = series.model_days - spans - observable.lead >= (0 if counts_events else -1)
@@ -136,7 +145,8 @@ def observed_in(
             raise scenario.error(
                 key, f"{quote(name)} has 0 data points from {window}", _extent(data, values)
             )
-        if (assumed & usable).any():
+        since = 0 if stage.has_fit else series.days.max(initial=0) - _FORGOTTEN_DAYS
+        if (assumed & usable & (dated >= since)).any():
             warnings.append(f"{name}: {assumption}")
         noise = _first_noise(stage, spec, series.peak)
         if spec.complete:

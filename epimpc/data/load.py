@@ -1,7 +1,7 @@
 """From a data source to tidy series."""
 
 import csv
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -47,7 +47,7 @@ def load_series(
     origin: date | None = None,
     wanted: Collection[str] = (),
     released_by: date | None = None,
-    stocks: Collection[str] = (),
+    is_no_total: Callable[[str], bool] | None = None,
 ) -> Series:
     """The observations from `first` to `last`. No value after `last` is looked at.
 
@@ -58,7 +58,7 @@ def load_series(
     """
     spec = spec or DataSpec()
     chosen = find_country(country) if country else None
-    request = Request(spec, chosen, first, last, origin, released_by or last, stocks)
+    request = Request(spec, chosen, first, last, origin, released_by or last, is_no_total)
     if spec.path is None:
         return _public(request, wanted)
     path = Path(spec.path)
@@ -87,7 +87,7 @@ def load_by_location(
     origin: date | None = None,
     wanted: Collection[str] = (),
     released_by: date | None = None,
-    stocks: Collection[str] = (),
+    is_no_total: Callable[[str], bool] | None = None,
 ) -> dict[str, Series]:
     """As `load_series`, for each value of `column` that has rows in those dates, in sorted order.
 
@@ -96,7 +96,7 @@ def load_by_location(
     if spec is None or spec.path is None or Path(spec.path).is_dir():
         hint = f"Give the path of one table, with a column {quote(column)}."
         raise InputError("locations need a table that has them all", hint)
-    request = Request(spec, None, first, last, origin, released_by or last, stocks)
+    request = Request(spec, None, first, last, origin, released_by or last, is_no_total)
     table = open_table(Path(spec.path), request)
     with _advising(table, request):
         return _from_table(table, request, wanted, table.find(column))

@@ -91,8 +91,8 @@ class Offer:
         elif meaning in _TOTALS or self.declared is not None:
             total = meaning in _TOTALS or source in (self.declared or ())
         else:
-            may_be = meaning not in STANDARD and not match(name, self.request.stocks)
-            total = may_be and cleaning.looks_cumulative(name, values)
+            total = meaning not in STANDARD and cleaning.looks_cumulative(name, values)
+            total = total and not (self.request.is_no_total and self.request.is_no_total(name))
             doubt = f". If it is not a running total, list those that are in {key('cumulative')}"
         if total:
             self.totals.add(name)

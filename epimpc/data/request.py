@@ -1,6 +1,6 @@
 """What is asked of a table, and what there is to tell the user about it."""
 
-from collections.abc import Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -22,8 +22,8 @@ class Request:
     last: date | None
     origin: date | None
     released_by: date | None = None
-    stocks: Collection[str] = ()
-    """Columns that are not to be guessed to be running totals, however they rise."""
+    is_no_total: Callable[[str], bool] | None = None
+    """Whether a column is not to be guessed to be a running total, however it rises."""
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

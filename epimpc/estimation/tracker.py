@@ -109,9 +109,7 @@ class Tracker:
 
     def _lateness(self, series: int) -> tuple[int, bool]:
         """The flows between infection and what it counts. Events come before their stock."""
-        system, read = self.system, self._read(series)
-        for name, counter in system.counters.items():
-            read = read | set(counter.counted) if read & set(system.rows[name]) else read
+        system, read = self.system, self.system.people_in(self.quantities[series])
         seen: set[int | None] = {None}
         newest, steps = {flow.target for flow in system.infections}, 0
         while (newest := newest - seen) and not read & newest:

@@ -1,7 +1,6 @@
 """A scenario and its data as they were known on a date."""
 
 import math
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
@@ -10,7 +9,7 @@ from typing import Any
 
 from epimpc.calibration.fitted_values import is_date
 from epimpc.calibration.fitting import data_by_location
-from epimpc.calibration.observations import SAYS_TOTAL, column
+from epimpc.calibration.observations import column
 from epimpc.calibration.stage import Stage, stages_of
 from epimpc.calibration.targets import targets_of
 from epimpc.data.load import shipped_windows
@@ -18,7 +17,6 @@ from epimpc.data.series import Series
 from epimpc.errors import InputError
 from epimpc.scenario.calibration_spec import Bounds, CalibrationSpec, FitSpec
 from epimpc.scenario.countries import find_country
-from epimpc.scenario.data_spec import DataSpec
 from epimpc.scenario.fields import Invalid, to_when
 from epimpc.scenario.held_tables import as_known_on, series_in
 from epimpc.scenario.schedule_spec import Entry
@@ -46,28 +44,7 @@ def tables_until(scenario: Scenario, last: date | None) -> dict[str, Series]:
         shipped = shipped_windows().get(find_country(scenario.country).alpha2)
         if shipped and scenario.date_of(max(ends)) <= shipped[1]:
             last = min(last or shipped[1], shipped[1])
-    if spec and spec.data and _has_no_totals(scenario, spec.data, stages):
-        data = spec.data.replaced(cumulative=())
-        scenario = scenario.replaced(calibration=spec.replaced(data=data))
     return data_by_location(_in_each_fit(scenario, lambda part, _: part.replaced(to=None)), last)
-
-
-def _has_no_totals(scenario: Scenario, data: DataSpec, stages: list[Stage]) -> bool:
-    """Admissions and occupancy may rise for months, and are no running totals for that.
-
-    Beside a series that is one, a count of events that never falls may well be another.
-    """
-    return (
-        bool(data.path)
-        and data.cumulative is None
-        and not any(stage.spec.initial for stage in stages)
-        and all(
-            (re.fullmatch(r"new_\w+", each.formula) or each.formula == scenario.model.watch)
-            and not SAYS_TOTAL.search(name)
-            for stage in stages
-            for name, each in stage.spec.observe.items()
-        )
-    )
 
 
 def observed_values(stage: Stage, data: Series) -> dict[str, dict[date, float]]:

@@ -1,6 +1,5 @@
 """What is coming: the next reports at each location, from the data up to a date."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -119,10 +118,18 @@ def _reported(table: Surveillance, as_of: date) -> list[Reported]:
 
 def _meaning(system: System, series: Observable) -> str:
     """The model's words for what it counts. A share of one outcome may stand for another."""
-    labels, dead = system.model.labels, role(system, "deaths")
-    plain = re.sub(r"\b(new|total)_|\[[^]]*]", "", series.formula)
-    said = labels.get(series.formula) or labels.get(plain, plain)
-    return "" if series.share else "deaths" if dead and plain == dead.formula else said
+    model, dead = system.model, role(system, "deaths")
+
+    def compartments(value: ca.SX) -> list[str]:
+        rows = system.people_in(value)
+        return [name for name in model.compartments if rows.intersection(system.rows[name])]
+
+    own, names = compartments(series.mean(system)), system.scope.names
+    if series.share or (dead and own == compartments(dead.value)):
+        return "" if series.share else "deaths"
+    alike = (n for n in model.labels if n in names and compartments(ca.vec(names[n])) == own)
+    name = series.formula if series.formula in model.labels or not own else next(alike, "")
+    return model.labels.get(name, " ".join(own))
 
 
 def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: bool) -> Forecasts:
@@ -252,11 +259,12 @@ def _of_a_group(fullest: Floats, risks: list[CapacityRisk]) -> list[str]:
 def _of_another_stock(scenario: Scenario, watch: Role, tracking: Tracking) -> list[str]:
     """The model's own `watch` may not be what a capacity was meant for."""
     tracker = tracking.tracker
-    stocks = [each.formula for each in compress(tracker.series, tracker.is_stock)]
-    if watch.key[0] != "model" or not stocks or watch.formula in stocks:
+    stocks, system = list(compress(tracker.series, tracker.is_stock)), tracker.system
+    rows = [system.read_by(each.mean(system)) for each in stocks]
+    if watch.key[0] != "model" or not stocks or system.read_by(watch.value) in rows:
         return []
     message = (
         f"it is for {watch.formula}, which is not observed. "
-        f'Write "watch: {stocks[0]}" if it is for that'
+        f'Write "watch: {stocks[0].formula}" if it is for that'
     )
     return [scenario.warning(("capacity",), message)]

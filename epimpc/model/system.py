@@ -6,6 +6,7 @@ Its symbols are the state `x`, the scenario's numbers `p` (see `slots`), the mea
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import casadi as ca
@@ -137,6 +138,17 @@ class System:
     def read_by(self, value: ca.SX) -> set[int]:
         """The rows of the state on which it depends."""
         return set(np.flatnonzero(ca.which_depends(value, self.x, 1, False)).tolist())
+
+    def people_in(self, value: ca.SX) -> set[int]:
+        """The rows of the compartments that it reads, or whose entries it counts."""
+        read = self.read_by(value)
+        pairs = (zip(self.rows[n], e.counted, strict=False) for n, e in self.counters.items())
+        entered = {first for row, first in chain(*pairs) if row in read}
+        return entered | read.intersection(self.people)
+
+    def slopes(self, value: ca.SX) -> Floats:
+        """What one more in each row of the state adds to it, where all rows are at 1."""
+        return self.function(ca.jacobian(value, self.x))(1, self.slots.nominal, 0, 0).full()[0]
 
     def counts_events(self, value: ca.SX) -> bool:
         """Whether it holds a `new_X`, and so is a day's count and not a stock."""

@@ -21,7 +21,7 @@ def only_rises(system: System, value: ca.SX) -> bool:
     """Whether no flow can lower it, under any measures and on any day."""
     if ca.depends_on(value, system.u) or system.is_timed(value):
         return False
-    slopes = system.function(ca.jacobian(value, system.x))(1, system.slots.nominal, 0, 0).full()[0]
+    slopes = system.slopes(value)
     rising = [row for n, e in system.counters.items() if not e.is_daily for row in system.rows[n]]
     rising += system.network.rising if system.network else []
     gains = [
@@ -31,6 +31,13 @@ def only_rises(system: System, value: ca.SX) -> bool:
     ]
     changes, rest = np.append(gains, slopes[rising]), np.delete(slopes, [*system.people, *rising])
     return bool((changes > 0).any() and (changes >= -1e-9 * changes.max()).all() and not rest.any())
+
+
+def counts_those_present(system: System, value: ca.SX) -> bool:
+    """Whether it grows with people who also leave, as patients do, and with nobody else."""
+    rows = system.read_by(value)
+    is_passing = rows and rows <= system.left and (system.slopes(value) >= 0).all()
+    return bool(is_passing) and not only_rises(system, value)
 
 
 def tallied_rows(system: System, total: ca.SX) -> list[int]:

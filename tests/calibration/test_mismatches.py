@@ -9,6 +9,7 @@ from support import public_data
 
 import epimpc
 from epimpc import InputError
+from epimpc.calibration.fitting import data_of
 from epimpc.jobs.calibrate import check
 from epimpc.report.fit import findings, headline
 
@@ -34,6 +35,7 @@ def test_weeks_dated_by_their_first_day(scenario_for, weekly, tmp_path):
     "observed, warning",
     [
         ("beta * S * I / N", '"period: 7"'),
+        ("I / N * S * beta", '"period: 7"'),
         ("7 * new_I", "drop the factor 7"),
         ("new_I", None),
         ("0.7 * new_I", None),
@@ -60,6 +62,49 @@ def test_a_running_total_against_daily_events(scenario_for, truth):
     totals = {"confirmed": np.nancumsum(truth["new_I"])}
     found = check(scenario_for(totals, {"observe": {"confirmed": "new_I"}, "fit": BETA}))
     assert "running total" in found[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "formula", "warning"),
+    [
+        ("new_cases", "I", "counts events"),
+        ("Admissions", "I + 0 * R", "counts events"),
+        ("occupied_beds", "new_I", "all who are there"),
+        ("new_cases", "new_I", None),
+        ("new_cases", "0.1 * I", None),
+        ("new_york", "I", None),
+        ("new_inpatients", "new_I", None),
+        ("new_cases", {"formula": "I", "period": 1}, None),
+    ],
+)
+def test_a_header_of_the_other_kind(scenario_for, truth, header, formula, warning):
+    found = check(scenario_for({header: truth["I"]}, {"observe": {header: formula}, "fit": BETA}))
+    assert [warning in each for each in found] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize(
+    ("formula", "days", "is_warned"),
+    [("new_I", 8, False), ("new_I", 30, True), ("I", 100, False), ("I", 150, True)],
+)
+@pytest.mark.parametrize("header", ["hosp", "n"])
+def test_a_total_whose_header_does_not_say_so(scenario_for, header, formula, days, is_warned):
+    totals = {header: np.random.default_rng(0).poisson(9, days).cumsum()}
+    calibration = {"observe": {header: formula}, "fit": BETA}
+    scenario = scenario_for(totals, calibration, days=150)
+    assert any("never falls" in each for each in check(scenario)) == is_warned
+    data = {"path": scenario.calibration.data.path, "cumulative": []}
+    assert check(scenario_for(totals, calibration | {"data": data}, days=150)) == []
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_total"),
+    [("I", 0), ("seen", 0), ("0.2 * (I)", 0), ("new_I / 2", 0), ("I + R", 1), ("N - S", 1)],
+)
+def test_the_model_tells_whether_a_rising_column_is_a_total(scenario_for, formula, is_total):
+    model = {"extends": "sir", "define": {"ill": "I", "seen": "ill / 3"}}
+    calibration = {"observe": {"n": formula}, "fit": BETA}
+    data = data_of(scenario_for({"n": [1, 2, 4, 7, 9, 12]}, calibration, model=model))
+    assert ("n" in data.totals) == is_total
 
 
 def test_a_total_that_began_before_the_start_and_the_remedy(fit, truth):
@@ -133,6 +178,7 @@ def test_a_scale_that_the_loss_does_not_use(scenario_for, truth, loss):
     ("header", "observed", "is_warned"),
     [
         ("cases per 100k", "new_I", True),
+        ("icu_rate", {"formula": "(I) + (R)", "period": 1}, True),
         ("case_rate", {"formula": "I + R", "period": 1}, True),
         ("incidence", "new_I", True),
         ("cases per 100k", "new_I * 100000 / N", False),

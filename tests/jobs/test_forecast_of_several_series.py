@@ -50,6 +50,16 @@ def test_deaths_so_far_are_not_taken_for_new_ones_in_silence():
     assert any("it never falls" in each for each in forecast_of(weekly(30).cumsum()).warnings)
 
 
+@pytest.mark.parametrize(("lost", "is_warned"), [(3, False), (26, True)])
+def test_a_lost_row_is_told_of_only_while_it_is_recent(lost, is_warned):
+    rows = (f"{day(7 * i)},{300 + 9 * (i % 3)}" for i in range(30) if i != lost)
+    Path("t.csv").write_text("\n".join(["date,admissions", *rows]))
+    keys = {"model": "covid_hospital", "population": 5e7, "estimation": {"fresh": 100}}
+    keys["calibration"] = {"data": "t.csv", "observe": {"admissions": "new_H"}}
+    warnings = epimpc.forecast(from_dict(keys), save=False).warnings
+    assert any("some dates are absent" in each for each in warnings) == is_warned
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_series_that_the_model_cannot_give_does_not_drag_the_others_along(seed):
     plain = {"icu_mortality": 0.01, "ward_mortality": 0.001}

@@ -285,7 +285,8 @@ def submitted(scenario, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("formula", "outcome"), [("new_H", ""), ("new_D", "deaths"), ("new_C", "intensive care")]
+    ("formula", "outcome"),
+    [("new_H", ""), ("new_P + new_W", ""), ("2 * new_D", "deaths"), ("new_C", "intensive care")],
 )
 def test_the_formula_tells_the_outcome_of_a_nameless_series(tmp_path, formula, outcome):
     warnings = submitted(scenario_of(counts(70, 6), 7, formula), tmp_path).warnings
