@@ -18,6 +18,7 @@ from epimpc.scenario.policy_spec import Rules
 from epimpc.scenario.schedule_changes import turns_of
 from epimpc.scenario.schedule_spec import PLAIN
 from epimpc.scenario.spec import Scenario
+from epimpc.scenario.values import OTHERS
 
 _OF_THE_POLICY = ("policy", "rules")
 _NO_CHOICE = Ladder(PLAIN, ("",))
@@ -303,7 +304,7 @@ def _check_names(scenario: Scenario, key: Key, rules: Rules, ladders: Sequence[L
     for rule in _BY_LEVEL if known else ():
         days = getattr(rules, rule)
         for name in days if isinstance(days, dict) else ():
-            if name not in known:
+            if name not in (*known, OTHERS):
                 hint = suggest(name, known, "Levels")
                 owners = [m for m, spec in scenario.measures.items() if name in spec.levels]
                 if owners and key == _OF_THE_POLICY:
@@ -318,7 +319,8 @@ def _per_level(
 ) -> list[float]:
     count = len(ladder.levels)
     if isinstance(days, dict):
-        return [days.get(name, default) for name in ladder.levels]
+        others: float = days.get(OTHERS, default)
+        return [days.get(name, others) for name in ladder.levels]
     if not isinstance(days, list):
         return [default if days is None else days] * count
     if len(days) != count:

@@ -2,7 +2,7 @@
 
 A state is terminal if the watched quantity then only falls, and quasi-terminal if it stays within
 its capacity (Epres 2024). Without measures means at the first level, with each control at its
-parameter's own value. A value that the schedule sets stays as it is on the day of release.
+parameter's own value. Any other value that the schedule sets stays as it is on the day of release.
 """
 
 from functools import cached_property
@@ -10,7 +10,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from epimpc.arrays import Floats
+from epimpc.arrays import Bools, Floats
 from epimpc.control.limits import ROUNDING
 from epimpc.engine.accuracy import StepChooser
 from epimpc.engine.batch import Segments, Trace
@@ -25,8 +25,8 @@ DAYS_ON = 1_750
 KINDS = ("terminal", "quasi_terminal")
 
 _GONE = 1e-100
-_LOW_PREVALENCE = 1e-4
-_SHARES_TRIED = 64
+_LOW_PREVALENCE, _FADED = 1e-4, 1e-2
+_SHARES_TRIED, _BALANCING_WEEKS = 64, 26
 
 
 class Release:
@@ -61,20 +61,24 @@ class Release:
     def share(self, kind: str) -> float | None:
         """The largest share of people in the first compartment that is safe at low prevalence.
 
-        The states tried are the tail of an epidemic without measures, with a part of every other
-        compartment put back into the first. None if even that tail is not safe.
+        The states tried are the tail of an epidemic without measures, with a part of all who are
+        not ill put back into the first. None if even that tail is not safe.
         """
         system, (tail, day) = self.system, self._tail
         if not system.model.compartments:
             return None
         first = system.rows[system.model.compartments[0]]
         others = system.people[len(first) :]
+        is_ill = tail < _FADED * self._unchecked[0].max(axis=0)
+        is_ill &= np.isin(range(len(tail)), system.counts) & ~np.isin(range(len(tail)), first)
+        movable = np.where(is_ill, 0, tail)[others]
         low, high = 0.0, 0.999
         for _ in range(3):
             parts = np.linspace(low, high, _SHARES_TRIED)
             x = np.repeat(tail[:, None], len(parts), axis=1)
-            x[first] += tail[others].reshape(-1, len(first)).sum(axis=0)[:, None] * parts
-            x[others] *= 1 - parts
+            x[first] += movable.reshape(-1, len(first)).sum(axis=0)[:, None] * parts
+            x[others] -= movable[:, None] * parts
+            x = self._balanced(x, is_ill, day)
             is_safe = self.excess(kind, x, system.slots.nominal, self._inputs, day) <= ROUNDING
             if not is_safe[0]:
                 return None
@@ -83,6 +87,18 @@ class Release:
             last = int(is_safe.argmin()) - 1
             low, high = parts[last : last + 2]
         return float(x[first, last].sum() / x[system.people, last].sum())
+
+    def _balanced(self, x: Floats, is_ill: Bools, day: int) -> Floats:
+        """With as many ill people, spread over their compartments as they would be by then.
+
+        Otherwise the first stages would fill, and so rise, however safe the state is.
+        """
+        system, x, kernel = self.system, x.copy(), StepChooser(self.system).kernel
+        week = Segments(self._without_measures(self._inputs).inputs, np.array([7]), day)
+        for _ in range(_BALANCING_WEEKS):
+            after = kernel.run(x, system.slots.nominal, week, self._steps).end[is_ill]
+            x[is_ill] = after * x[is_ill].sum(axis=0) / (after.sum(axis=0) + _GONE)
+        return x
 
     @cached_property
     def _inputs(self) -> Floats:

@@ -18,6 +18,7 @@ from epimpc.model.shapes import Shapes, alike, is_matrix, like, shape_of
 from epimpc.scenario.document import Key
 from epimpc.scenario.fields import Invalid, located
 from epimpc.scenario.spec import Scenario
+from epimpc.scenario.values import Matrix
 
 _SIGNS: dict[str, Callable[[ca.SX, ca.SX], ca.SX]] = {
     "+": operator.add,
@@ -71,11 +72,7 @@ class Scope:
         self.shapes = Shapes(self.dimensions)
         self.finish: Callable[[ca.SX], ca.SX] = _as_it_is
         """What is done to each part of a formula, once it is worked out."""
-        self._written = {
-            **scenario.model.parameters,
-            **scenario.parameters,
-            **scenario.model.define,
-        }
+        self._scenario = scenario
 
     def with_names(self, names: Mapping[str, ca.SX]) -> Self:
         scope = copy.copy(self)
@@ -153,20 +150,38 @@ class Scope:
         return self.names[name]
 
     def _is_date(self, node: Node) -> bool:
-        """As written, or by the name of a value that is one."""
-        if node.kind == "name" and isinstance(text := self._written.get(node.words[0]), str):
-            tree = parse(text)
-            return not tree.names() and any(each.kind == "date" for each in tree.walk())
-        return node.kind == "date"
+        """As written, or by the name of a value that is one, for any group."""
+        if node.kind != "name":
+            return node.kind == "date"
+        nodes, names = [node], set[str]()
+        for each in nodes:
+            if each.kind == "name" and each.words[0] not in names:
+                names.add(each.words[0])
+                texts = self._written(each.words[0])
+                nodes += [part for text in texts for part in parse(text).walk()]
+        return "t" not in names and any(each.kind == "date" for each in nodes)
+
+    def _written(self, name: str) -> list[str]:
+        """The formulas of a name. Values for some groups leave the others as the model has them."""
+        model, own = self._scenario.model, self._scenario.parameters.get(name)
+        values = [own, model.define.get(name)]
+        values += [model.parameters.get(name)] * (own is None or isinstance(own, dict))
+        for each in values:
+            if isinstance(each, dict | tuple) and not isinstance(each, Matrix):
+                values += each.values() if isinstance(each, dict) else each
+        return [each for each in values if isinstance(each, str)]
 
     def _compare(self, has_date: bool, left: ca.SX, sign: str, right: ca.SX) -> ca.SX:
         """Time equals 30 for the whole of day 30, not for an instant that no step would meet.
 
-        A date is a whole day in any comparison, so `t <= 2020-04-01` takes in that day.
+        It equals 30.4 then too, so that a day that is drawn or fitted is never missed. A date is a
+        whole day in any comparison, so `t <= 2020-04-01` takes in that day.
         """
         t = self.names.get("t")
         if (has_date or sign in ("==", "!=")) and t is not None:
             whole = ca.substitute([left, right], [t], [ca.floor(t)])
+            if sign in ("==", "!=") and any(ca.is_equal(each, t) for each in (left, right)):
+                whole = list(map(ca.floor, whole))
             left, right = map(like, whole, (left, right))
         return self._combine(left, sign, right)
 

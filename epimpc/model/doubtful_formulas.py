@@ -43,6 +43,12 @@ def _of_flows(scenario: Scenario) -> Iterator[tuple[Key, str]]:
         written = trees[key]
         if written.kind == "name" and written.words[0] in model.define:
             written = trees["model", "define", written.words[0]]
+        caps = (e for e in written.walk() if e.kind == "call" and e.words[0] == "min")
+        if any(source in each.names() for each in caps):
+            yield (
+                key,
+                "with stages this is a rate per head, so more may leave than its cap",
+            )
         for at, tree in trees.items():
             if at[:2] != ("model", "flows") and written.kind == "chain" and written in tree.walk():
                 counter = f"; new_{target} counts them" if target in model.compartments else ""
@@ -70,8 +76,9 @@ def _doubts(node: Node, scenario: Scenario) -> Iterator[str]:
 def _of_comparison(name: str, is_equal: bool, number: float, scenario: Scenario) -> Iterator[str]:
     if name == "t" and number > size_limits.DAYS.most:
         yield f"t counts days from the start, and never reaches {number:.0f}. A date is 2020-04-01"
-    elif name == "t" and is_equal and not number.is_integer():
-        yield f"t equals only whole days, and never {number:g}"
+    elif name == "weekday" and is_equal and number not in range(1, 8):
+        if name not in {*scenario.model.parameters, *scenario.model.define, *scenario.model.states}:
+            yield f"weekday counts from 1 for Monday to 7, and is never {number:g}"
     elif name == "level" and is_equal:
         most = next((len(each.levels) for each in scenario.ladders if each.is_plain), 1)
         if number not in range(1, most + 1):

@@ -35,6 +35,7 @@ LEVEL = 0
 """The row of `u` that holds the level of the scenario's own `levels`."""
 FROM_CONTROL = -1
 _FACTOR = ValidRange(min=0)
+_LASTING = "For a lasting change, such as a variant, set a parameter that the measures do not"
 
 Labels = dict[tuple[Along, bool], str]
 """A part of a value: its label along some dimensions, and again for the columns of a matrix."""
@@ -270,12 +271,16 @@ class Measures:
                     message += f"the order written. To keep both, write {second} first"
                     key = key_of(second, "levels", level, name)
                     found.append(self._scenario.warning(key, message))
+        policy = self._scenario.policy
+        is_released = self._scenario.safe_release or (policy and policy.safe_release)
         for name, values in self._sets.items():
             for when, _, levels in self._before_sets(name):
+                if is_released and not levels and name in self.set_by_levels:
+                    message = f"safe release takes this for a measure, and lifts it. {_LASTING}"
+                    found.append(self._scenario.warning(("schedule", when, "set", name), message))
                 if levels and isinstance(values[when], str) and name in names_in(values[when]):
                     message = f"here {name} is its value with no measures, so this undoes "
-                    message += f"{listing(levels)}. For a lasting change, such as a variant, set a "
-                    message += "parameter that the measures do not"
+                    message += f"{listing(levels)}. {_LASTING}"
                     found.append(self._scenario.warning(("schedule", when, "set", name), message))
         caveats: dict[str, list[str]] = {}
         for measure, spec in self._scenario.measures.items():

@@ -29,6 +29,12 @@ def unused_values(system: System) -> Iterator[str]:
     formulas = {**system.parameters, **model.define}
     used = reached(laws, formulas)
 
+    is_missed = "level" in used or used.isdisjoint(measures.governed)
+    if scenario.compliance and model.flows and is_missed and "compliance" not in used:
+        message = 'a formula that reads "level" is not weakened' if "level" in used else "not used"
+        message += ", since compliance acts only on what levels or controls do to a parameter"
+        yield scenario.warning(("compliance",), message)
+
     def lost(names: Iterable[str], before: dict[str, Any], after: dict[str, Any]) -> str:
         gone = reached(laws, formulas | before) - reached(laws, formulas | after)
         return listing(sorted(gone.intersection(names))) if gone.intersection(names) else ""

@@ -1,6 +1,5 @@
 """Several runs side by side: a sentence, a table and a figure."""
 
-import re
 from operator import itemgetter
 from typing import Any
 
@@ -10,7 +9,7 @@ from epimpc.arrays import Ints
 from epimpc.report.curves import date_axis_for, draw_curves
 from epimpc.report.drawing import COLOURS, Page, from_zero, line_style, styled
 from epimpc.report.run_wording import STEP_BY_STEP
-from epimpc.report.runs import cautions, for_readers
+from epimpc.report.runs import cautions, for_readers, unlike_costs
 from epimpc.report.strips import draw_levels
 from epimpc.report.worlds import percent_range
 from epimpc.results.paired import PAIRED, ByWorld, figures_of
@@ -22,7 +21,6 @@ Table = dict[str, list[Any]]
 
 _MOST_CURVES, MOST_STRIPS, _MOST_LADDERS = 28, 8, 64
 _PROVED = "whole_run_proved"
-_GROUP = re.compile(r"\[.*?\](?=\.)")
 _OF_RISK = {
     "paired.only_this_over": "Only it is over",
     "paired.only_first_over": "Only the first is over",
@@ -110,7 +108,8 @@ def _cheapest_and_safest(rows: list[dict[str, Any]]) -> str:
 
 def comparison_finding(runs: dict[str, RunRecord], table: Table) -> str:
     """Peaks are set against each other only if they are of one quantity."""
-    if len(costed := _with_cost_and_risk(table)) == len(runs) > 1 and not _unlike_costs(runs):
+    costed = _with_cost_and_risk(table)
+    if len(costed) == len(runs) > 1 and not unlike_costs(runs.values()):
         return _cheapest_and_safest([row for _, row in costed])
     labels = {record.label for record in runs.values()}
     subject, column = (f"{min(labels)}, peak", "peak") if len(labels) == 1 else ("Deaths", "deaths")
@@ -125,27 +124,8 @@ def comparison_finding(runs: dict[str, RunRecord], table: Table) -> str:
     return f"{subject}: from {number(values[low])} ({low}) to {number(values[high])} ({high})"
 
 
-def _unlike_costs(runs: dict[str, RunRecord]) -> list[str]:
-    """The terms in which the runs count their costs differently."""
-    costed = [record for record in runs.values() if record.summary.get("cost_terms")]
-    terms = [record.summary["cost_terms"] | {"end": record.dates[-1]} for record in costed]
-    names = dict.fromkeys(name for each in terms for name in each if name != "levels")
-    found = [name for name in names if any(t.get(name) != terms[0].get(name) for t in terms)]
-    if any("every" not in each for each in terms):
-        found = [name for name in found if name != "every"]
-    # A level that is free has no price, and differs from the same level at any price.
-    prices = {
-        (level, own["levels"].get(level))
-        for record, own in zip(costed, terms, strict=True)
-        for level in (_GROUP.sub("", name, 1) for name in record.summary["days_per_level"])
-    }
-    return found + ["the levels' costs"] * (len(prices) > len(dict(prices)))
-
-
 def comparison_cautions(runs: dict[str, RunRecord]) -> list[str]:
     found = cautions(list(runs.values()))
-    if unlike := _unlike_costs(runs):
-        found.append(f"the costs do not compare, since the runs differ in: {', '.join(unlike)}")
     if (
         len({r.summary["worlds"].get("identity") for r in runs.values() if "worlds" in r.summary})
         > 1

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from epimpc.report.value_wording import day_in_words, in_words, percent
+from epimpc.scenario.values import OTHERS
 from epimpc.wording import count
 
 Rows = Iterator[tuple[str, str]]
@@ -136,7 +137,8 @@ def rules_in_words(rules: Keys) -> str:
         if isinstance(days, list):
             parts.append(f"{text.format('a level', in_words(days) + ' days')}, by level")
         else:
-            named = days if isinstance(days, dict) else {"a level": days}
+            named = dict(days) if isinstance(days, dict) else {"a level": days}
+            named |= {"any other level": named.pop(OTHERS)} if OTHERS in named else {}
             parts += [text.format(level, count(n, "day")) for level, n in named.items()]
     if way := rules.pop("monotone", None):
         parts.append(_WAYS[way])

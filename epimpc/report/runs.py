@@ -14,6 +14,7 @@ from epimpc.arrays import Ints
 from epimpc.errors import InputError, Place
 from epimpc.report.folder import summary_in
 from epimpc.report.tables import as_cell
+from epimpc.results.cost_terms import RANGES
 from epimpc.results.paired import PAIRED, ByWorld
 from epimpc.results.run_record import CURVES, OF_WORLDS, RunRecord, is_over_worlds
 from epimpc.results.summary import FORMAT
@@ -22,6 +23,7 @@ from epimpc.scenario.schedule_spec import PLAIN
 from epimpc.wording import said_once
 
 WATCHED = "watched.csv"
+_GROUP = re.compile(r"\[.*?\](?=\.)")
 _FULL_NAME = re.compile(r"(\w+)(?:\[([^]]*)\])?\.(.*)", re.DOTALL)
 
 HEADINGS = {
@@ -123,6 +125,22 @@ def _cell(text: str) -> float | None:
     return value
 
 
+def unlike_costs(records: Iterable[RunRecord]) -> list[str]:
+    """The terms in which the runs count their costs differently."""
+    costed = [record for record in records if record.summary.get("cost_terms")]
+    terms = [record.summary["cost_terms"] | {"end": record.dates[-1]} for record in costed]
+    names = dict.fromkeys(name for each in terms for name in each if name != "levels")
+    found = [name for name in names if any(t.get(name) != terms[0].get(name) for t in terms)]
+    found = [n for n in found if n not in ("every", RANGES) or all(n in each for each in terms)]
+    # A level that is free has no price, and differs from the same level at any price.
+    prices = {
+        (level, own["levels"].get(level))
+        for record, own in zip(costed, terms, strict=True)
+        for level in (_GROUP.sub("", name, 1) for name in record.summary["days_per_level"])
+    }
+    return found + ["the levels' costs"] * (len(prices) > len(dict(prices)))
+
+
 def cautions(records: Sequence[RunRecord]) -> list[str]:
     """What makes the numbers less comparable than they look."""
     found = []
@@ -132,6 +150,8 @@ def cautions(records: Sequence[RunRecord]) -> list[str]:
         found.append("the runs cover different periods, and each total is over its run's own")
     if any("worlds" in record.summary for record in records):
         found.append("where a run has many worlds, its curve and plain columns are of world 1")
+    if unlike := unlike_costs(records):
+        found.append(f"the costs do not compare, since the runs differ in: {', '.join(unlike)}")
     return found
 
 

@@ -11,6 +11,8 @@ from epimpc.scenario.load import named_objective
 from epimpc.scenario.policy_spec import Costs
 from epimpc.scenario.spec import Scenario
 
+RANGES = "the range of the measures"
+
 
 def cost_terms(scenario: Scenario) -> dict[str, Any] | None:
     """How a run's cost is counted; None if it has no policy."""
@@ -28,6 +30,11 @@ def cost_terms(scenario: Scenario) -> dict[str, Any] | None:
     parts += [named_objective(policy.objective)] if policy.objective != "custom" else []
     if any(_charges_each_move(parse(part.per_move)) for part in parts if part.per_move):
         terms["every"] = policy.every
+    named = names_in(tuple(cost for e in parts for cost in (e.minimize, e.per_move, e.terminal)))
+    if named & {"strictness", "effort", *(() if prices else ("impact",))}:
+        # Those are shares of the way from no measures to the most.
+        sizes = [len(each.levels) for each in scenario.all_measures.values()]
+        terms[RANGES] = crc32(repr((sorted(scenario.controls.items()), sizes)).encode())
     first = scenario.date_of(scenario.day_of(policy.from_ or 0))
     return terms | _prices(scenario, parts) | {"from": first, "levels": prices}
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Container, Iterator
+from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 from epimpc.errors import InputError, Place, quote
@@ -10,6 +12,7 @@ from epimpc.scenario.document import Document, Key, key_name, parse_document
 from epimpc.scenario.schedule_spec import Entry, by_ladder
 from epimpc.scenario.time_series import OverTime, TimeSeries
 from epimpc.scenario.values import OTHERS, family_of, from_value, kind_of
+from epimpc.wording import listing
 
 # Keys that say the same thing in two ways. Giving one drops the other from the layer below.
 _RIVALS = {"days": "end", "end": "days", "levels": "grid", "grid": "levels"}
@@ -18,6 +21,8 @@ _DATA = ("calibration", "data")
 # The key that a plain value stands for, by the last parts of its own key.
 _SHORT_FOR = {"schedule": "level", "observe": "formula", "fit": "between"}
 _OF_TABLES = {*OverTime.known_keys(), "series", "column", "where", "sheet", "transpose"}
+_ROLES, _HOLDERS = ("watch", "capacity", "deaths"), (("policy",), (), ("model",))
+"""Each of those may be given in these places, of which the first that has it counts."""
 _WHOLE_MODELS = ({"compartments", "flows"}, {"name", "compartments"}, {"name", "states"})
 
 
@@ -33,16 +38,48 @@ def overlay(base: Document, top: Document) -> Document:
 
 
 def _shadowed(base: Document, top: Document) -> Iterator[str]:
-    """Warnings of changes to a model's values, where the scenario below has its own."""
-    model = top.data.get("model")
-    if not isinstance(model, dict) or _is_whole({}, model, ("model",)):
-        return
+    """Warnings of changes to a value, where the scenario below has one that stands over it."""
+    pairs = [((*b, role), (*a, role)) for role in _ROLES for a, b in combinations(_HOLDERS, 2)]
     for part in ("parameters", "initial"):
-        new, own, again = model.get(part), base.data.get(part), top.data.get(part, {})
-        if isinstance(new, dict) and isinstance(own, dict) and isinstance(again, dict):
-            for name in (name for name in new if name in own and name not in again):
-                if not isinstance(own[name], dict) or kind_of(own[name]):
-                    yield f"model.{part}.{name}: not used, since the scenario has {part}.{name}"
+        pairs += [(("model", part, name), (part, name)) for name in _names(top, "model", part)]
+    for name in _names(top, "model", "states"):
+        pairs.append((("model", "states", name, "initial"), ("initial", name)))
+    is_whole = _is_whole({}, dict.fromkeys(_names(top, "model")), ("model",))
+    for weak, strong in (pair for pair in pairs if not (is_whole and pair[0][0] == "model")):
+        is_new = top.part(*weak).data is not None and not _gives(top, *strong)
+        own = base.part(*strong).data if is_new else None
+        if own is not None and (not isinstance(own, dict) or kind_of(own)):
+            yield f"{'.'.join(weak)}: not used, since the scenario has {'.'.join(strong)}"
+    for name in _names(base, "measures"):
+        own = _names(top, "measures", name, "rules")
+        lost = [rule for rule in _names(base, "policy", "rules") if rule not in own]
+        if own and lost and not _gives(base, "measures", name, "rules"):
+            yield f"measures.{name}.rules: it no longer keeps the policy's {listing(lost)}"
+
+
+def _names(document: Document, *key: str) -> list[str]:
+    return list(found) if isinstance(found := document.part(*key).data, dict) else []
+
+
+def _gives(document: Document, *key: str) -> bool:
+    """Whether it has that key, if only to remove it."""
+    return key[-1] in _names(document, *key[:-1])
+
+
+def with_capacity_checked(whole: Document, *tops: Document) -> Document:
+    """With a warning if those layers change what is watched, and keep the capacity for another."""
+    watches, capacities = (
+        [at for at in _HOLDERS if whole.part(*at, role).data is not None] for role in _ROLES[:2]
+    )
+    if not watches or not capacities or any(_gives(e, *capacities[0], "capacity") for e in tops):
+        return whole
+    # The model's own capacity is never taken for another quantity than its own.
+    is_kept = capacities[0] != ("model",) or watches[0] == ("model",)
+    if not is_kept or not any(_gives(each, *watches[0], "watch") for each in tops):
+        return whole
+    key, watch = ".".join((*capacities[0], "capacity")), whole.part(*watches[0], "watch").data
+    doubt = f"{key}: it is inherited, and now stands for {watch}. If that is meant, give it again"
+    return replace(whole, warnings=(*whole.warnings, doubt))
 
 
 def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:
@@ -114,7 +151,9 @@ def _written_out(base: Any, top: dict[str, Any], key: Key, below: Document) -> A
         return {_SHORT_FOR[str(key[-2])]: base}
     if key[-2:-1] == ("rules",) and key[0] in ("policy", "measures"):
         levels = below.part(*key[:2] * (key[0] == "measures"), "levels").data
-        if not isinstance(levels, dict) or not top or not top.keys() <= levels.keys():
+        if not isinstance(base, list) and top and None not in top.values():
+            return {OTHERS: base}
+        if not isinstance(levels, dict) or not top:
             return base
         values = base if isinstance(base, list) else [base] * len(levels)
         return dict(zip(levels, values, strict=True)) if len(values) == len(levels) else base

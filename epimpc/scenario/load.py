@@ -14,7 +14,7 @@ from epimpc.scenario.document import Document, Key, read_document
 from epimpc.scenario.fields import describe, locate
 from epimpc.scenario.file_values import with_tables
 from epimpc.scenario.held_tables import tables_in
-from epimpc.scenario.layers import from_assignment, from_values, overlay
+from epimpc.scenario.layers import from_assignment, from_values, overlay, with_capacity_checked
 from epimpc.scenario.policy_spec import ObjectiveSpec
 from epimpc.scenario.python_values import from_python, held_in
 from epimpc.scenario.references import check_references
@@ -107,7 +107,7 @@ def _layered(document: Document, layers: list[Document]) -> Document:
         if "extends" in layer.data:
             raise layer.error(("extends",), '"extends" can only be written in a file')
         document = overlay(document, _with_models(layer))
-    return document
+    return with_capacity_checked(document, *layers)
 
 
 def _validated(document: Document, name: str) -> Scenario:
@@ -164,11 +164,11 @@ def _read_scenario(path: Path, chain: tuple[Path, ...]) -> Document:
 
 
 def _complete(document: Document, chain: tuple[Path, ...]) -> Document:
-    document = _with_models(document)
-    if document.data.get("extends") is None:
-        return document
-    parent = _follow(document, ("extends",), find_scenario, chain)
-    return overlay(_read_scenario(parent, chain), _without(document, "extends"))
+    whole = _with_models(document)
+    if whole.data.get("extends") is not None:
+        parent = _follow(whole, ("extends",), find_scenario, chain)
+        whole = overlay(_read_scenario(parent, chain), _without(whole, "extends"))
+    return with_capacity_checked(whole, document)
 
 
 def _with_models(document: Document) -> Document:

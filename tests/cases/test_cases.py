@@ -60,7 +60,7 @@ def test_a_mapping_over_a_short_form_changes_only_what_it_names():
     assert changed("initial.I.a=1", model=GROUPS).initial["I"] == {"a": 1, "b": 75}
     policy = {"minimize": "cost", "rules": {"min_days": 14}}
     rules = changed("policy.rules.min_days.shut=21", levels=LEVELS, policy=policy).policy.rules
-    assert rules.min_days == {"open": 14, "mild": 14, "shut": 21}
+    assert rules.min_days == {"*": 14, "shut": 21}
     assert changed("compliance.floor=0.2", compliance=0.6).compliance.initial == 0.6
     assert (
         changed("plant.observe.n.delay=2", plant={"observe": {"n": "I"}}).plant.observe["n"].formula
@@ -104,7 +104,6 @@ def test_what_is_nearly_a_date_or_a_number_is_refused(formula, message):
         ("max(I)", "not over time"),
         ("min(I, 1,500)", "comma inside a number"),
         ("t < 20200401", "never reaches"),
-        ("t == 2.5", "only whole days"),
         ("level == 0", "counts from 1"),
         ("I == 500", "hardly ever"),
     ],

@@ -329,3 +329,92 @@ def test_costs_that_rest_on_other_capacities_do_not_compare():
         epimpc.run(sir(capacity=capacity, policy=policy, **keys), name)
     assert "differ in: capacity" in epimpc.compare(["a", "b"]).summary["warnings"][0]
     assert not epimpc.compare(["c", "d"]).summary["warnings"]
+
+
+@pytest.mark.parametrize("arrival", [20, 20.3, 20.9])
+def test_a_day_that_is_not_whole_is_still_met(arrival):
+    model = with_parameters(arrival=arrival) | {"flows": {"S -> R": "10 * (t == arrival)"}}
+    assert solve(sir(model=model, days=22)).series["R"][20:] == pytest.approx([0, 10, 10])
+
+
+def test_a_weekday_that_never_comes():
+    assert warned(sir(model=with_parameters(beta="0.3 * (weekday == 0)")), "is never 0")
+    assert not warned(sir(model=with_parameters(beta="0.3 * (weekday == 7)")), "is never")
+
+
+@pytest.mark.parametrize("last", ["2020-03-03", "first + 2", "{old: 2020-03-03}"])
+def test_a_date_is_a_whole_day_however_it_is_named(last):
+    model = with_parameters(GROUPS, first="2020-03-01", last="2020-03-03")
+    model["flows"] = {"S -> R": "100 * (t <= last) * N / sum(N)"}
+    found = solve(sir(model=model, days=9), f"parameters.last={last}")
+    assert found.series["R"][-1] == pytest.approx(300)
+
+
+def test_compliance_that_reaches_no_measure():
+    by_set = {"schedule": {"20": {"set": {"beta": 0.1}}}, "compliance": 0.5}
+    assert warned(sir(model=MODEL, **by_set), "compliance: not used")
+    assert not warned(sir(model=MODEL, levels=LEVELS, **by_set), "compliance")
+    model = with_parameters(gamma="0.1 * level")
+    assert warned(sir(model=model, levels=LEVELS, compliance=0.5), "is not weakened")
+
+
+@pytest.mark.parametrize("place", ["levels", "measures"])
+def test_a_stay_for_one_level_leaves_the_others_theirs(place):
+    levels = {place: LEVELS if place == "levels" else {"shops": {"levels": LEVELS}}}
+    policy = {"loop": "open", "minimize": "cost", "limits": "I <= 30000", "rules": {"min_days": 28}}
+    scenario = sir(model=MODEL, days=140, policy=policy, **levels)
+    found, alike = (
+        solve(scenario, f"policy.rules.min_days={days}").cost for days in ("{shut: 7}", "[28, 7]")
+    )
+    assert found == alike > solve(scenario, "policy.rules.min_days=7").cost
+
+
+def test_a_cost_for_one_region_leaves_the_others_their_share():
+    measures = {"shops": {"by": "group", "levels": LEVELS}}
+    scenario = sir(model=GROUPS, days=10, measures=measures, schedule={"0": {"shops": "shut"}})
+    found = solve(scenario, "measures.shops.levels.shut.cost.old=2")
+    assert found.series["total_cost"][-1] == pytest.approx(10 * (0.5 + 2))
+
+
+@pytest.mark.parametrize("watch", ["I", "E", "new_I", "new_E"])
+def test_the_terminal_share_is_one_over_r0_whatever_is_watched(watch):
+    scenario = sir(model="seir", parameters={"beta": 0.4, "gamma": 0.1}, safe_release=True)
+    found = solve(scenario, f"watch={watch}").summary["safe_release"]["terminal"]
+    assert found["share"] == pytest.approx(0.25, abs=0.003)
+
+
+def test_safe_release_says_that_it_lifts_what_is_set():
+    scenario = sir(model=MODEL, levels=LEVELS, safe_release=True)
+    assert warned(scenario, "lifts it", "schedule.10.set.beta=0.4")
+    assert not warned(scenario, "lifts it", "schedule.10.set.gamma=0.2")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (["model.watch=R"], "capacity: it is inherited"),
+        (["watch=R"], "capacity: it is inherited"),
+        (["watch=R", "capacity=7"], None),
+        (["model.capacity=7"], "model.capacity: not used"),
+        (["capacity=7"], None),
+    ],
+)
+def test_a_capacity_that_goes_stale_or_is_hidden(changes, words):
+    found = warned(sir(model=MODEL, capacity=500), "capacity", *changes)
+    assert [each.startswith(words) for each in found] == ([True] if words else [])
+
+
+def test_stages_undo_a_cap():
+    flows = MODEL["flows"] | {"I -> R": "min(gamma * I, 200)"}
+    assert warned(sir(model=MODEL | {"flows": flows, "stages": {"I": 3}}), "than its cap")
+    assert not warned(sir(model=MODEL | {"flows": flows}), "than its cap")
+
+
+@pytest.mark.parametrize(("cost", "differs"), [("strictness", True), ("0.3 - beta", False)])
+def test_a_cost_that_is_a_share_of_a_range_compares_only_within_it(tmp_path, cost, differs):
+    policy = {"loop": "open", "minimize": cost, "every": 14, "solver": "gradient"}
+    scenario = sir(model=MODEL, days=28, controls={"beta": [0.1, 0.3]}, policy=policy)
+    found = epimpc.sweep(
+        scenario, vary=["controls.beta=[0.1,0.3],[0,0.3]"], out=tmp_path / "o", jobs=1
+    )
+    assert any("costs do not compare" in each for each in found.summary["warnings"]) == differs
