@@ -64,6 +64,7 @@ class Rulebooks:
         self._calendar, self._books = calendar, []
         own = {name: spec.rules for name, spec in scenario.measures.items() if spec.rules}
         _check_names(scenario, _OF_THE_POLICY, rules, [x for x in ladders if x.measure not in own])
+        self.bind_each_plan = any(e.monotone == "each_plan" for e in (rules, *own.values()))
         self.leads = [_lead(scenario, calendar, ladder) for ladder in ladders or [_NO_CHOICE]]
         self.first_node: Node = (0,) * len(self.leads)
         self._announced: list[slice] = []
@@ -104,13 +105,13 @@ class Rulebooks:
             found[i] = nodes[self._announced[i]][-1]
         return found
 
-    def allowed(self, decision: int, node: Node) -> Allowed:
-        """The plans open to the solve at `decision`."""
+    def allowed(self, decision: int, node: Node, anew: bool = False) -> Allowed:
+        """The plans open to the solve at `decision`; or the moves, if each is planned `anew`."""
         moves, found = len(self._calendar.free(decision)), {}
         queues = (node[each][:moves] for each in self._announced)
         places = list(zip(self._books, node, queues, strict=False))
         for book, own, announced in dict.fromkeys(places):
-            if (paths := book.allowed(decision, own, announced)) is None:
+            if (paths := book.allowed(decision, own, announced, anew)) is None:
                 start = self._scenario.date_of(self._calendar.start(decision))
                 raise self._scenario.error(book.key, f"no plan from {start} can meet the rules")
             found[book, own, announced] = paths
@@ -200,7 +201,9 @@ class Rulebook:
         """The node after one decision, from which the next solve starts."""
         return int(self._fresh[self._step[node, level]])
 
-    def allowed(self, decision: int, node: int, announced: Sequence[int] = ()) -> Paths | None:
+    def allowed(
+        self, decision: int, node: int, announced: Sequence[int] = (), anew: bool = False
+    ) -> Paths | None:
         """The plans open to the solve at `decision`, or None if no plan keeps the rules."""
         calendar, (nodes, levels) = self._calendar, np.indices(self._step.shape)
         fixed = [np.where(levels == level, nodes, FORBIDDEN) for level in announced]
@@ -210,9 +213,9 @@ class Rulebook:
         spans = list(map(range, free, [*free[1:], last]))
 
         def paths(checked: int) -> Paths | None:
-            return Paths.without_dead_ends(
-                [*fixed, *(self._layer(s, checked) for s in spans)], node
-            )
+            layers = (self._layer(span, checked) for span in spans)
+            after = (np.append(self._fresh, FORBIDDEN)[each] if anew else each for each in layers)
+            return Paths.without_dead_ends([*fixed, *after], node)
 
         found = paths(calendar.count)
         # Blocked moves can overstay where single decisions need not: hold only the first to it.

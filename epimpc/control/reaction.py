@@ -139,14 +139,16 @@ class Reactions:
         sight: Sight,
         rungs: Rungs,
         fallback: Floats,
+        lightest: Floats,
         lead: int,
         allowance: float,
     ) -> None:
         """A move is decided `lead` days before its effect, and may lose the share `allowance` of
-        the members for each day that it spans. `fallback` is the most protective move.
+        the members for each day that it spans. `fallback` is the most protective move that
+        can be held.
         """
         self._problem, self._sight, self._fallback, self._lead = problem, sight, fallback, lead
-        self._rungs = rungs
+        self._rungs, self._lightest = rungs, lightest
         ensemble, horizon = problem.ensemble, problem.horizon
         self._x, self._p = (
             np.broadcast_to(each, (len(each), ensemble.members))
@@ -180,7 +182,10 @@ class Reactions:
 
     def _chosen(self, past: _Lived, planned: Floats) -> tuple[Floats, Signal | None]:
         """Each member's next move: that of the plan, or one between it and the fallback."""
-        members, move, fallback = *past.moves.shape[:2], self._fallback
+        members, move = past.moves.shape[:2]
+        # Under a budget, a plan may go beyond the fallback for a while.
+        is_beyond = (planned - self._fallback) * (self._fallback - self._lightest) > 0
+        fallback = np.where(is_beyond, planned, self._fallback)
         rungs, waiting = self._rungs(planned, fallback)[:-1], np.arange(members)
         if not len(rungs):
             return planned, None

@@ -194,11 +194,11 @@ class Replanning:
 
     def _lost_later(self, plan: Floats, problem: Problem | None = None) -> float:
         """By each later decision. It can lose only draws in which the lightest moves fail."""
-        if self._is_certain:
+        lightest = self.then(plan[0], self.lightest)
+        if self._is_certain or np.array_equal(lightest, self.then(plan[0], self.fallback)):
             return 0.0
         problem = problem or (self.problem if self.covered is self.fresh else self.covered)
-        needing = self._share(problem, self.then(plan[0], self.lightest))
-        return needing * self._use(problem) * self.allowance
+        return self._share(problem, lightest) * self._use(problem) * self.allowance
 
     def reaction(self, plan: Floats) -> Reaction:
         """In the fresh draws, of which each later decision may lose what one usually does.
@@ -212,7 +212,7 @@ class Replanning:
         if (key := (problem, allowance)) not in self._reactions:
             calendar = self.controller.calendar
             lead, daily = calendar.notice + calendar.latency, allowance / calendar.every
-            given = (self._sight, self.rungs, self.fallback, lead, daily)
+            given = (self._sight, self.rungs, self.fallback, self.lightest, lead, daily)
             self._reactions[key] = Reactions(problem, *given)
         return self._reactions[key].to(plan)
 

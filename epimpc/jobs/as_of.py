@@ -107,9 +107,14 @@ def is_foreseen(scenario: Scenario, first: int, last: int) -> bool:
 
 def _announced(scenario: Scenario, entry: Entry, ahead: int) -> Entry | None:
     """What is known of an entry so many days ahead: the measures that have had to be announced."""
+    notice, every = (scenario.policy.notice, scenario.policy.every) if scenario.policy else (0, 1)
     if ahead <= 0:
         return entry
-    slow = {name for name, spec in scenario.measures.items() if (spec.notice or 0) > ahead}
+    if ahead < notice:
+        return own if (own := decided(entry, scenario)).levels or own.set else None
+    # A measure's own notice is rounded up to whole decisions.
+    longer = {name: (spec.notice or 0) - notice for name, spec in scenario.measures.items()}
+    slow = {name for name, days in longer.items() if notice - (-days // every) * every > ahead}
     known = {k: turns for k, turns in entry.measures.items() if k.partition("[")[0] in slow}
     return entry.replaced(level=None, cycle=(), every=(), set={}, measures=known) if known else None
 

@@ -65,7 +65,7 @@ class Prospects:
             breach, cost = replanning.risk(solution.plan), solution.cost
             is_cap = self._which_are_the_cap
             if over is not None and any(is_cap):
-                over = breach if all(is_cap) else min(over, breach)
+                over = breach * (1 if all(is_cap) else self._part_of_breaches(solution, over))
         else:
             end, scores = fresh.advance(fresh.root, 0, solution.plan[None])
             breach, cost = float((end[BREACH] > 0).mean()), float(scores.cost[0])
@@ -101,6 +101,11 @@ class Prospects:
                 )
             )
         return found
+
+    def _part_of_breaches(self, solution: Solution, over: float) -> float:
+        """Of the draws that break some limit as later decisions react, those `over` capacity."""
+        end = self._advisor.fresh.each_own(self.reaction(solution).plans)
+        return min(over / share, 1.0) if (share := float((end[BREACH] > 0).mean())) else 1.0
 
     def _real(self, mean: ca.SX) -> ca.SX:
         return mean + luck_of(self._now.system, mean)

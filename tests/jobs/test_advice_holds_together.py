@@ -227,3 +227,55 @@ def test_a_level_that_would_nearly_always_do_if_held_is_the_likely_next_one():
     assert found.decision["level"] == "open"
     assert 0 < found.prospect.breach <= held < 0.1
     assert found.summary["next_levels"]["open"] > 0.95
+
+
+def test_a_rule_for_each_plan_does_not_bind_the_next_decision():
+    roomy = ["policy.limits=C <= 1500"]
+    free, ruled = (
+        advice(changes=roomy + more) for more in ([], ["policy.rules.monotone=each_plan"])
+    )
+    assert ruled.decision == free.decision
+    assert [e.replanned.breach for e in ruled.options] == [e.replanned.breach for e in free.options]
+
+
+def test_a_move_that_uses_the_last_switch_has_the_risk_of_holding_it():
+    found = advice(enacted=[(6, "light")], changes=["policy.rules.max_switches=2"])
+    strong = found.options[2]
+    assert strong.replanned.breach == strong.held.breach > 0
+
+
+def test_a_limit_that_never_binds_changes_no_chance():
+    one, two = (advice(changes=[f"policy.limits=[C <= 420{more}]"]) for more in ("", ", H <= 1e6"))
+    assert two.prospect.over == two.prospect.breach == one.prospect.over > 0
+
+
+def test_a_larger_budget_is_spent_on_fewer_deaths():
+    limits = "policy.limits=[C <= 700, total_cost <= {}]"
+    found = [advice(changes=["policy.minimize=new_D", limits.format(n)]) for n in (330, 450)]
+    assert found[1].prospect.cost < found[0].prospect.cost
+    assert 400 < found[1].bands.quantile(0.5, "total_cost")[-1] <= 450
+
+
+def test_a_move_that_was_decided_before_and_starts_later_is_kept():
+    changes = ["policy.notice=10", "policy.every=7", "policy.rules.min_days=21"]
+    found = advice(changes=[*changes, "schedule.2021-11-16=open", "schedule.2021-11-23=closed"])
+    assert (found.decision["level"], found.in_force) == ("open", ("open", 7))
+    assert found.ignored == ["2021-11-23"]
+
+
+def test_a_gap_before_the_newest_report_does_not_slow_the_triggers():
+    triggers = "policy.triggers=[{when: icu > 260, level: closed}, {level: light}]"
+    gappy = [*RISING[:-4], *((new, "") for new, _ in RISING[-4:-1]), RISING[-1]]
+    whole, gap = (
+        advice(weeks, changes=[triggers]).grounds.next_levels for weeks in (RISING, gappy)
+    )
+    assert gap["closed"] == pytest.approx(whole["closed"], abs=0.15) and whole["closed"] > 0.2
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_tight_budget_is_kept_if_some_plan_keeps_it_and_the_risk(seed):
+    weekly = [(1, 1), (5, 5), (9, 9), (21, 23), (20, 27), (25, 30), (49, 60), (84, 99), (129, 159)]
+    changes = ["calibration.observe.icu=H", "policy.limits=[H <= 600, total_cost <= 200]"]
+    weekly += [(185, 212), (192, 269)]
+    found = advice(weekly, [(9, "light")], changes, population=1e6, seed=seed)
+    assert found.exit_code == 0 and found.prospect.breach <= 0.05

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from epimpc.control.controller import Controller, Memo
+from epimpc.control.costing import BREACH
 from epimpc.control.first_moves import Levels, by_first_level
 from epimpc.control.limits import ROUNDING
 from epimpc.control.policies.mpc import MPC, sound, steps_for_moves
@@ -45,7 +46,7 @@ class Advisor(MPC):
         if self.replanning:
             # The plan for the mean leaves no margin, which later decisions will.
             likely = self.replanning.reaction(best.plan).likely
-            best = replace(best, plan=self.problem.allowed.repaired(likely[None])[0])
+            best = replace(best, plan=self.replanning.problem.allowed.repaired(likely[None])[0])
         return list(self.controller.decisions(0, self.problem, best))
 
     def plans(self, belief: Belief, reports: Reports) -> tuple[Solution, dict[Levels, Solution]]:
@@ -55,10 +56,9 @@ class Advisor(MPC):
             return self.replanning.plans(centre, Memo(), self.in_force(self.past), everything=True)
         best, found = by_first_level(self.controller, self.problem)
         # The options are shown on the fresh draws, so those have the last word.
-        is_lucky = self._sight and all(
-            risk_of(self.fresh, each.plan) > self.budget.risk for each in found.values()
-        )
-        if best.breach < np.inf and (best.breach or is_lucky):
+        if self._overspends(best) or (not best.breach and self._is_lucky(found)):
+            best, found = by_first_level(self.controller, self.fresh)
+        if best.breach < np.inf and (best.breach or self._is_lucky(found)):
             found = {levels: self._or_held(each) for levels, each in found.items()}
             options = list(found.values())
             best = options[self.fresh.evaluate(np.array([s.plan for s in options])).order()[0]]
@@ -71,6 +71,19 @@ class Advisor(MPC):
                 return best, found
             best = replace(cheapest[0], breach=0.0, claim=Status.FEASIBLE, bound=None)
         return best, found
+
+    def _is_lucky(self, found: dict[Levels, Solution]) -> bool:
+        """Whether none of those keeps the risk in the fresh draws."""
+        risks = (risk_of(self.fresh, each.plan) for each in found.values())
+        return bool(self._sight) and min(risks) > self.budget.risk
+
+    def _overspends(self, solution: Solution) -> bool:
+        """Whether most draws break a limit by the very same amount, as they do a budget.
+
+        A little of that seems the least breach if a few draws are unlucky.
+        """
+        breaches = self.fresh.advance(self.fresh.root, 0, solution.plan[None])[0][BREACH]
+        return bool(0 < breaches.min() == np.median(breaches) < np.inf)
 
     def _or_held(self, solution: Solution) -> Solution:
         """Among few draws, a plan may seem to exceed the limits less than its first move held."""

@@ -89,6 +89,7 @@ class MPC:
         if not self._sight or not fresh or problem.moves == 1:
             return None
         is_season = self.controller.policy.risk_covers == "season"
+        problem, fresh = self._anew(problem), self._anew(fresh)
         risk = (self.budget, self.to_seasons_end(fresh, past) if is_season else None)
         found = Replanning(self.controller, self._number, problem, fresh, self._sight, *risk)
         self.unavoidable = found.least
@@ -99,7 +100,14 @@ class MPC:
         if self.season.stop <= problem.horizon.end:
             return problem
         given = (problem.ensemble, past, self._memo, self.steps, self.season.stop)
-        return self.controller.problem(self._number, *given)
+        return self._anew(self.controller.problem(self._number, *given))
+
+    def _anew(self, problem: Problem) -> Problem:
+        """Without the rules that bind only within one plan, since each decision makes its own."""
+        if not (rules := self.controller.rules).bind_each_plan:
+            return problem
+        node = self._memo.node or rules.first_node
+        return problem.varied(allowed=rules.allowed(self._number, node, anew=True))
 
     @property
     def budget(self) -> Budget:

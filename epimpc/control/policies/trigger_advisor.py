@@ -105,7 +105,7 @@ class _Future:
         luck at every decision, and after every first move.
         """
         observed, today = self._now.observed[series], len(daily) - 1
-        pace = int(np.diff(observed.days[-2:]).max(initial=observed.spans[-1]))
+        pace = max(observed.rhythm, observed.next_span)
         later = observed.on(np.arange(observed.days[-1] + pace, today + 1, pace))
         later = later.only(later.known <= today)
         found: dict[int, Floats | float] = dict(self._real[observed.name])
