@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
-from epimpc.estimation.filter import Filter
+from epimpc.arrays import Ints
+from epimpc.estimation.filter import Filter, Stray
 from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
 from epimpc.wording import number
@@ -16,16 +18,45 @@ _FEWEST_REPEATS, _TURNOVER = 5, 0.1
 """A long weekend's repeats are usual. A tenth of the patients may come or go in a day."""
 _UNLIKELY = -2 * np.log(1e-5)
 """Two Poisson counts of mean m are equal with a chance of about 1 / sqrt(4 pi m)."""
-_NEWEST_DAYS, _SHORT, _BY_CHANCE, _ROUGHNESS, _FASTEST = 2, 0.55, 2.2, 0.15, 1.15
-"""Those days are short of what was due by that share, and so many standard errors. What is due
-follows the weeks before, but rises by no more than that factor.
-"""
+_ROUGHNESS = 0.15
 _STRAY_DAYS, _STRAY_EVENTS, _STRAY_STOCK, _SOME = 14, 2.5, 1.3, 20
 """A stray report of those days is named if it is off by such a factor, and by so many people."""
 _MOST_STRAYS = 2
 """With more in twice those days before, it is the model that misses."""
 _STOPPED_DAYS = (7, 84)
 """After longer, the user knows that a series has ended."""
+
+
+class _Short(NamedTuple):
+    """The newest `days` have less than that `share` of what was due, by so many standard `errors`.
+
+    What is due follows the weeks before, but rises by no more than the factor `fastest`.
+    """
+
+    days: int
+    share: float
+    errors: float
+    fastest: float
+
+
+_CLEARLY, _PERHAPS = _Short(2, 0.55, 2.2, 1.15), _Short(4, 0.8, 1.0, 1.5)
+
+
+class Suspect(NamedTuple):
+    """Reports of a series, by their dates as days, that may be a slip or else not yet complete."""
+
+    series: str
+    days: list[int]
+    is_slip: bool
+    is_clear: bool = True
+    """Whether there is a warning of them."""
+
+
+def suspects_of(now: Filter, place: Sequence[Observed]) -> Iterator[Suspect]:
+    """At most one for each series of counts at the only location."""
+    for row, each in enumerate(place):
+        if len(each.days) and now.models[row].series.noise.counts and not each.observable.is_rise:
+            yield from islice(_Series(now, 0, row, each).suspects(), 1)
 
 
 def doubts_of_series(
@@ -75,8 +106,30 @@ class _Series:
                 "If they were carried forward, or the beds are full, leave them blank."
             )
 
+    def suspects(self) -> Iterator[Suspect]:
+        name, delay = self._observed.name, self._observed.observable.delay
+        high, low = self._worst_stray(1), self._worst_stray(-1)
+        clear, mild = self._shortfall(_CLEARLY), self._shortfall(_PERHAPS)
+        if high:
+            yield Suspect(name, [high.day + delay], True)
+        if short := mild or clear:
+            yield Suspect(name, short[0].tolist(), False, bool(clear or low))
+        if low:
+            yield Suspect(name, [low.day + delay], True)
+
     def stray(self, side: int) -> Iterator[str]:
-        """The worst recent report on that side: a slip, a backlog or a step."""
+        if worst := self._worst_stray(side):
+            observable = self._observed.observable
+            verb = "adds" if observable.is_rise else "is"
+            backlog = " Share a backlog out over the days that it belongs to."
+            yield (
+                f"the report of {self.date_of(worst.day + observable.delay)} {verb} "
+                f"{number(worst.value)}, where about {worst.due:,.0f} was expected. It moves the "
+                f"estimate, so check it.{backlog * (side > 0 and not self._is_stock)}"
+            )
+
+    def _worst_stray(self, side: int) -> Stray | None:
+        """Of the recent reports on that side: a slip, a backlog or a step."""
         each, least = self._observed, _STRAY_STOCK if self._is_stock else _STRAY_EVENTS
         own = [e for e in self._now.strays if (e.location, e.row) == (self._at, self._row)]
         spells = [(each.model_days[-1] - e.day) // _STRAY_DAYS for e in own]
@@ -86,37 +139,37 @@ class _Series:
             if not spell and min(e.value, e.due) >= 0 and abs(e.value - e.due) >= _SOME
         }
         is_usual = spells.count(1) + spells.count(2) > _MOST_STRAYS
-        if max(factors.values(), default=0) > least and not is_usual:
-            worst = max(factors, key=factors.__getitem__)
-            verb = "adds" if each.observable.is_rise else "is"
-            backlog = " Share a backlog out over the days that it belongs to."
-            yield (
-                f"the report of {self.date_of(worst.day + each.observable.delay)} {verb} "
-                f"{number(worst.value)}, where about {worst.due:,.0f} was expected. It moves the "
-                f"estimate, so check it.{backlog * (side > 0 and not self._is_stock)}"
-            )
+        is_far = max(factors.values(), default=0) > least
+        return max(factors, key=factors.__getitem__) if is_far and not is_usual else None
 
     def unfinished(self) -> Iterator[str]:
-        """A sudden fall in the newest events, which is what reports still to come leave."""
+        if found := self._shortfall(_CLEARLY):
+            days, total, due = found
+            yield (
+                f"the reports from {self.date_of(days[0])} come to {number(total)}, where the "
+                f"weeks before suggest about {due:,.0f}. That is read as a fall. If they are not "
+                'complete yet, leave them out, or give their shares as "complete" under "observe".'
+            )
+
+    def _shortfall(self, short: _Short) -> tuple[Ints, float, float] | None:
+        """A sudden fall in the newest events, which is what reports still to come leave.
+
+        It gives their days, their total, and what was due.
+        """
         each = self._observed
-        weeks = (each.days[-1] - each.days - _NEWEST_DAYS) // 7 + 1
+        weeks = (each.days[-1] - each.days - short.days) // 7 + 1
         is_kept = (weeks < 3) & ~self._is_lapse & (each.values >= 0)
         each, weeks = each.only(is_kept), weeks[is_kept]
         pairs = zip(each.model_days.tolist(), each.spans, strict=True)
         sizes = [self.model.weekday(day)[self._at] if span == 1 else span for day, span in pairs]
         counts, days = (np.bincount(weeks, e, minlength=3) for e in (each.values, sizes))
         if self._is_stock or each.revisions or not days.all() or not is_kept[-1]:
-            return
+            return None
         last, before = (counts[1:] + 1) / days[1:]
-        due = days[0] * last * min((last / before) ** (np.mean(days[:2]) / 7), _FASTEST)
+        due = days[0] * last * min((last / before) ** (np.mean(days[:2]) / 7), short.fastest)
         variance = due * (1 + 2 * days[0] / days[1]) + (_ROUGHNESS * due) ** 2 / (weeks == 0).sum()
-        if counts[0] < min(_SHORT * due, due - _BY_CHANCE * variance**0.5):
-            yield (
-                f"the reports from {self.date_of(each.days[weeks == 0][0])} come to "
-                f"{number(counts[0])}, where the weeks before suggest about {due:,.0f}. That is "
-                "read as a fall. If they are not complete yet, leave them out, or give their "
-                'shares as "complete" under "observe".'
-            )
+        is_short = counts[0] < min(short.share * due, due - short.errors * variance**0.5)
+        return (each.days[weeks == 0], counts[0], due) if is_short else None
 
     def misses(self) -> Iterator[str]:
         now, each, model, at = self._now, self._observed, self.model, self._at

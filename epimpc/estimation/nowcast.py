@@ -10,7 +10,7 @@ from epimpc.arrays import Floats
 from epimpc.calibration.fitting import Calibration
 from epimpc.calibration.posterior import Posterior
 from epimpc.data.series import Series
-from epimpc.estimation.doubtful_reports import doubts_of_series
+from epimpc.estimation.doubtful_reports import Suspect, doubts_of_series
 from epimpc.estimation.estimator import WalkingBelief
 from epimpc.estimation.filter import Filter
 from epimpc.model.compliance import with_compliance
@@ -37,6 +37,7 @@ class Nowcast(WalkingBelief):
     """Day, quantity, member: the observed series, any that were asked for, and the multiplier."""
     drift: float
     """The daily deviation of transmission's slow level."""
+    suspects: list[Suspect]
     warnings: list[str]
 
     @property

@@ -1,8 +1,9 @@
 """The next decision, from the data up to a date: fit, estimate today's state, and plan."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -36,7 +37,7 @@ from epimpc.report.advice_doubts import doubt_of_a_floor, doubt_of_today, doubts
 from epimpc.report.files import inputs_of
 from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
 from epimpc.results.advice import Advice
-from epimpc.results.grounds import grounds_of
+from epimpc.results.grounds import calls_for_another, grounds_of
 from epimpc.results.prospects import Prospects
 from epimpc.results.trigger_prospects import TriggerProspects
 from epimpc.results.watched import watchlist
@@ -125,14 +126,15 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
     past = tracking.track_record(
         as_of, _SCORED_WEEKS, AHEAD, measures, tracking.filter.transmission
     )
-    advisor: Advisor
+    has_sight = not (controller.announces or policy.triggers)
+    sight = sight_of(controller, tracking.tracker.series) if has_sight else None
+    season = range(since, scenario.length, policy.every) if has_end else range(0)
+    new_advisor: Callable[[], Advisor]
+    new_advisor = partial(Advisor, controller, risk_allowed(policy), draws, sight, season)
     if policy.triggers:
-        advisor = TriggerAdvisor(controller, risk_allowed(policy), draws)
-    else:
-        sight = None if controller.announces else sight_of(controller, tracking.tracker.series)
-        season = range(since, scenario.length, policy.every) if has_end else range(0)
-        advisor = Advisor(controller, risk_allowed(policy), draws, sight, season)
-    outcome = tracking.turns(advisor, measures, today, Nowcaster(tracking, today))
+        new_advisor = partial(TriggerAdvisor, controller, risk_allowed(policy), draws)
+    advisor, nowcaster = new_advisor(), Nowcaster(tracking, today, tracking.filter)
+    outcome = tracking.turns(advisor, measures, today, nowcaster)
 
     now, tracked = cast(Nowcast, outcome.belief), tracking.tracker.quantities
     prospects = (TriggerProspects if policy.triggers else Prospects)(advisor, now, watch)
@@ -161,6 +163,12 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
         trigger=advisor.reason if isinstance(advisor, TriggerAdvisor) else None,
     )
     advice.grounds.counts_on_replanning |= bool(policy.triggers)
+    if now.suspects:
+        reports = replace(outcome.reports, measures=measures)
+        other, is_clear = new_advisor(), any(each.is_clear for each in now.suspects)
+        move = other.decide(nowcaster.without(now.suspects, reports), reports)[0]
+        if calls_for_another(advisor, other, is_clear):
+            advice.grounds.without_suspects = move
     advice.warnings += dict.fromkeys(filter(None, _warnings(advice, advisor)))
     return advice
 

@@ -22,8 +22,9 @@ from epimpc.calibration.stage import stages_of
 from epimpc.control.loop import Outcome, closed_loop
 from epimpc.control.policy import Decision, Policy
 from epimpc.errors import InputError, Place
+from epimpc.estimation.doubtful_reports import Suspect, suspects_of
 from epimpc.estimation.estimator import Belief, Estimator
-from epimpc.estimation.filter import FilteredBelief
+from epimpc.estimation.filter import Filter, FilteredBelief
 from epimpc.estimation.forecast import forecast_of
 from epimpc.estimation.nowcast import Nowcast, doubts_of
 from epimpc.estimation.report_model import as_filtered
@@ -40,7 +41,8 @@ from epimpc.model.draws import draw
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.timeline import Timeline, scheduled
 from epimpc.observation.lapses import lapses
-from epimpc.observation.reports import Reports
+from epimpc.observation.reports import Reports, reports_of
+from epimpc.observation.series import Observed
 from epimpc.results.backtest import Forecast
 from epimpc.scenario.estimation_spec import Estimation
 from epimpc.scenario.spec import Scenario
@@ -114,9 +116,9 @@ class Tracking:
         people = [each.population for each in table.locations] if table.scenario.locations else []
         self.tracker = Tracker(system, series, p, recorded)
         seed = [scenario.seed, *b"filter"]
-        self.filter = estimator_for(
-            self.tracker, p, seed, learned, projected, people, bool(calibration)
-        )
+        given = (self.tracker, p, seed, learned, projected, people, bool(calibration))
+        self.new_filter = partial(estimator_for, *given)
+        self.filter = self.new_filter()
 
     @property
     def doubts(self) -> list[str]:
@@ -170,10 +172,23 @@ class Nowcaster:
 
     tracking: Tracking
     today: int
+    filter: Filter
+
+    def without(self, suspects: Sequence[Suspect], reports: Reports) -> Nowcast:
+        """What a new filter believes, if it never has those reports."""
+        left_out, filter = {e.series: e.days for e in suspects}, self.tracking.new_filter()
+        filter.settled = []
+
+        def sound(place: Sequence[Observed]) -> list[Observed]:
+            return [each.only(~np.isin(each.days, left_out.get(each.name, []))) for each in place]
+
+        values = reports_of(list(map(sound, self.tracking.followed.known_on(self.today))))
+        found = replace(self, filter=filter).update(replace(reports, values=values))
+        return replace(found, observed=sound(found.observed))
 
     def update(self, reports: Reports) -> Nowcast:
         tracking, table = self.tracking, self.tracking.table
-        belief, [known] = tracking.filter.update(reports), table.known_on(self.today)
+        belief, [known] = self.filter.update(reports), table.known_on(self.today)
         found, followed = belief.filter, tracking.followed.known_on(self.today)
         totals = {row: known[row] for row, e in enumerate(followed[0]) if e.observable.is_rise}
         x, history = with_totals(found, totals, reports.measures)
@@ -192,6 +207,7 @@ class Nowcaster:
             totals=set(totals),
             history=history,
             drift=found.transmission.slow,
+            suspects=list(suspects_of(found, followed[0])),
             warnings=doubts + doubts_of(found, followed, [""], bool(tracking.calibration)),
         )
 

@@ -61,7 +61,7 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
         *_of_one_day(advice),
         *_tighter(advice),
     ]
-    hinges = (*_hinges(advice), *_next_reading(advice))
+    hinges = (*_of_suspects(advice), *_hinges(advice), *_next_reading(advice))
     lines += [("Think again" * (not i), text) for i, text in enumerate(hinges)]
     if advice.grounds.next_levels:
         lines.append(("Next decision", _next_decision(advice)))
@@ -170,6 +170,18 @@ def _risks(advice: Advice) -> Iterator[tuple[str, str]]:
 def _over_end(advice: Advice) -> date:
     """The last day that the chance of passing capacity covers."""
     return advice.end if limits_differ(advice) else advice.risk_end
+
+
+def _of_suspects(advice: Advice) -> Iterator[str]:
+    if move := advice.grounds.without_suspects:
+        doubts = []
+        for each in advice.now.suspects:
+            first, is_one = long_date(advice.scenario.date_of(each.days[0])), len(each.days) == 1
+            which = f"report of {each.series} for {first} is"
+            which = which if is_one else f"reports of {each.series} from {first} are"
+            doubts.append(f"the {which} {'wrong' if each.is_slip else 'not complete yet'}")
+        before = [level for level, _ in advice.stays]
+        yield f"if {' and '.join(doubts)}, choose {_after(advice, move, before)}"
 
 
 def _hinges(advice: Advice) -> Iterator[str]:

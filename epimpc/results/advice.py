@@ -195,6 +195,14 @@ class Advice(Shown):
         bands = (self.bands.quantile(share, watched.column)[1:] for share in (0.05, 0.5, 0.95))
         return [float(each.min() if watched.is_floor else each.max()) for each in bands]
 
+    @property
+    def _without_suspects(self) -> dict[str, Any] | None:
+        if (move := self.grounds.without_suspects) is None:
+            return None
+        dates = {e.series: list(map(self.scenario.date_of, e.days)) for e in self.now.suspects}
+        controls = dict(zip(self.controls, move.controls.tolist(), strict=True))
+        return {"dates": dates, "level": self.level_name(move.levels), "controls": controls}
+
     def _excess(self, watched: Watched) -> float:
         """How far its outer band passes its limit at worst, as a share of the two."""
         if not watched.capacity:
@@ -271,6 +279,7 @@ class Advice(Shown):
                     "values": [
                         asdict(each) for each in (grounds.immunity, *grounds.values) if each
                     ],
+                    "doubtful_reports": self._without_suspects,
                     "next_reading": grounds.signal and asdict(grounds.signal),
                 },
                 "next_levels": grounds.next_levels,

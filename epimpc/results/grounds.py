@@ -3,18 +3,23 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from epimpc.control.hinges import Hinge, Hinges
 from epimpc.control.policies.advisor import Advisor
+from epimpc.control.policy import Decision
 from epimpc.control.reaction import Reaction, Signal
+from epimpc.control.risk import risk_of
 from epimpc.estimation.tracker import Tracker
 from epimpc.model.compartment_kinds import immunity_of
 from epimpc.results.watched import follows_people
 from epimpc.scenario.measure_spec import Ladder, full_name, in_full, in_words
 
 _MOST_VALUES = 2
+_SAME_CONTROL = 0.1
+"""As a share of its range."""
 
 
 @dataclass
@@ -37,6 +42,8 @@ class Grounds:
     """The share of transmission that the move is believed to cut, against the lightest."""
     immunity: Hinge | None = None
     values: list[Hinge] = field(default_factory=list)
+    without_suspects: Decision | None = None
+    """The first move, if it is another without the reports that look wrong."""
     signal: Signal | None = None
     next_levels: dict[str, float] = field(default_factory=dict)
     """The chance of each level at the next decision, the likeliest first."""
@@ -93,6 +100,20 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
             cut = 1 - float(np.median(own / lightest))
         found.cut = cut if cut > 0.05 else None
     return found
+
+
+def calls_for_another(advisor: Advisor, other: Advisor, is_clear: bool) -> bool:
+    """Whether the `other`, on fewer reports, makes another first move.
+
+    Unless those are clearly wrong, that is told only if the advised move would not keep the risk.
+    """
+    plan = advisor.best.plan
+    if (abs(plan[0] - other.best.plan[0]) <= _SAME_CONTROL).all():
+        return False
+    if is_clear or advisor.controller.policy.triggers:
+        return True
+    risk = other.replanning.risk if other.replanning else partial(risk_of, other.fresh)
+    return risk(plan) > max(other.budget.risk, risk(other.best.plan))
 
 
 def _names(ladders: Sequence[Ladder], levels: Sequence[int]) -> set[str]:

@@ -170,3 +170,36 @@ def test_advice_is_not_said_to_keep_a_risk_that_only_its_own_few_draws_keep():
         assert (advice.exit_code == 3) == (advice.prospect.breach > 0.05)
         statuses.add(advice.exit_code)
     assert statuses == {0, 3}
+
+
+def daily(last, policy):
+    """Admissions that grow by 5 % a day to about 50, with the newest so many times as high."""
+    values = np.array(counts(50 * 1.05 ** np.arange(-49.0, 1)), dtype=float)
+    values[-len(last) :] *= last
+    values = [int(each) for each in values.round()]
+    return epimpc.advise(scenario_of(values, 1, levels=LEVELS, policy=POLICY | policy), save=False)
+
+
+TRIGGERS = [{"when": "mean(new_H, 7) > 30", "level": "shut"}, {"level": "open"}]
+
+
+@pytest.mark.parametrize(
+    ("last", "policy", "level", "words"),
+    [
+        ([0.9, 0.75, 0.5, 0.2], {"limits": "H <= 1700"}, "shut", "are not complete yet"),
+        ([0.6, 0.4, 0.2, 0.1], {"triggers": TRIGGERS}, "shut", "are not complete yet"),
+        ([10], {"triggers": [TRIGGERS[0] | {"when": "new_H > 99"}, TRIGGERS[1]]}, "open", "wrong"),
+    ],
+)
+def test_the_advice_without_doubtful_reports_is_that_of_the_sound_table(last, policy, level, words):
+    sound, spoilt = daily([1], policy), daily(last, policy)
+    assert sound.decision["level"] == level != spoilt.decision["level"]
+    assert sound.summary["would_change"]["doubtful_reports"] is None
+    assert dict(findings(spoilt))["Think again"].endswith(f"{words}, choose {level}")
+    other = spoilt.summary["would_change"]["doubtful_reports"]
+    assert [len(each) for each in other["dates"].values()] == [len(last)]
+
+
+def test_doubtful_reports_that_change_nothing_get_no_line():
+    found = daily([0.9, 0.75, 0.5, 0.2], {"limits": "H <= 1e6"})
+    assert found.now.suspects and not found.grounds.without_suspects
