@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, product
+from statistics import NormalDist
 
 import casadi as ca
 import numpy as np
@@ -15,7 +16,9 @@ import numpy as np
 from epimpc.arrays import Ints
 from epimpc.data.series import Series
 from epimpc.data.weeks import weekday
+from epimpc.model.formula import parse
 from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
 from epimpc.observation.series import Observed
 from epimpc.observation.totals import counts_those_present
 from epimpc.scenario.calibration_spec import Observation
@@ -23,9 +26,13 @@ from epimpc.text import words
 
 _EVENTS = re.compile(r"(reported|weekly)?.?(cases|infections|onsets|deaths|notifications)", re.I)
 _SAYS_EVENTS = re.compile(r"\bnew (case|infect|confirm|hosp|icu|patient)|\b(admission|incidence)")
-_SAYS_TOTAL = re.compile("confirmed|recovered|cum|total", re.I)
-_SAYS_PRESENT = re.compile(r"occup|census|prevalence|\b(beds?|active|current\w*|inpatients?)\b")
-_MANY_RISES, _RISES_PER_FALL = 10, 20
+SAYS_TOTAL = re.compile(r"[ck]umul|\bcum\b|total|confirmed|recover")
+_SAYS_PRESENT = re.compile(
+    r"occup|census|prevalence|\b(beds?|active( cases)?$|current\w*|inpatients)\b"
+)
+_MANY_RISES, _RISES_PER_FALL, _REVISION = 10, 20, 0.01
+"""A fall by that share may be a revision."""
+_NOISE, _UNLIKELY = 0.1, 0.02
 _LONGEST_RISE = 120
 """The days for which the number of patients might rise with hardly a fall."""
 
@@ -101,23 +108,35 @@ class Pairing:
     def _of_totals(self) -> Iterator[str]:
         series, formula, fit = self.series, self.spec.formula, self.system.scenario.calibration
         is_total = series.name in self.data.totals
-        if self._counts_events and is_total and _SAYS_TOTAL.search(series.name):
+        if self._counts_events and is_total and SAYS_TOTAL.search(words(series.name)):
             yield (
                 f"it seems to be a running total, but {formula} counts each day's events; "
                 "observe a total_X"
             )
         is_declared = fit and fit.data and fit.data.cumulative is not None
-        rises, falls = (np.count_nonzero(side * np.diff(series.values) > 0) for side in (1, -1))
-        if rises < _MANY_RISES + _RISES_PER_FALL * falls or (is_declared and not is_total):
+        if (is_declared and not is_total) or not (how := self._only_rises()):
             return
         is_long = np.ptp(series.days) > _LONGEST_RISE
         if self._counts_events or (is_long and counts_those_present(self.system, self.mean)):
             what = "each day's events" if self._counts_events else "people who also leave"
             yield (
-                f"it {'hardly ever' if falls else 'never'} falls, but {formula} counts {what}. If "
-                'it is a running total, observe a total_X; if not, set "cumulative: []" under '
-                '"calibration.data"'
+                f"it {how} falls, but {formula} counts {what}. If it is a running total, observe a "
+                'total_X; if not, set "cumulative: []" under "calibration.data"'
             )
+
+    def _only_rises(self) -> str | None:
+        """How seldom it falls, if that is odd. Counts in a steep wave do not fall either, so it
+        takes slow rises to tell, unless the header is one that totals often have.
+        """
+        steps, values = np.diff(self.series.values), abs(self.series.values[1:]) + 1
+        falls = np.count_nonzero(steps < -_REVISION * values)
+        if np.count_nonzero(steps > 0) < _MANY_RISES + _RISES_PER_FALL * falls:
+            return None
+        by_chance = np.sqrt(2 * values + 2 * (_NOISE * values) ** 2)
+        chance = np.prod(list(map(NormalDist().cdf, (steps / by_chance)[steps > 0])))
+        name = self.series.name
+        is_odd = chance < _UNLIKELY or name in self.data.totals or _EVENTS.fullmatch(name)
+        return ("hardly ever" if steps.min() < 0 else "never") if is_odd else None
 
     def _of_periods(self, rhythm: int) -> Iterator[str]:
         name, formula, data = self.series.name, self.spec.formula, self.data
@@ -130,7 +149,7 @@ class Pairing:
         if rhythm == 1 or self._counts_events:
             return
         is_count = _EVENTS.fullmatch(name) and name not in data.totals
-        if name not in data.spans and (is_count or _is_flow(self.system, self.mean)):
+        if name not in data.spans and (is_count or _is_flow(self.system, formula)):
             yield (
                 f"its dates are {rhythm} days apart, but it meets {formula} on one day. If a "
                 f'value counts all those days, observe a new_X or set "period: {rhythm}"; if not, '
@@ -162,12 +181,19 @@ class Pairing:
             )
 
 
-def _is_flow(system: System, mean: ca.SX) -> bool:
-    """Whether it reads all the people and values that some flow does, or is that very flow."""
-    own = {each.element_hash() for each in ca.symvar(mean)}
-    return any(
-        {each.element_hash() for each in ca.symvar(flow.rate)} <= own
-        and system.read_by(flow.rate)
-        and (ca.depends_on(flow.rate, system.p) or ca.is_equal(flow.rate, mean, 9))
-        for flow in system.flows
-    )
+def _is_flow(system: System, formula: str) -> bool:
+    """Whether a term of it is one of the model's flows, or a part of one that has parameters."""
+    scope, tree = system.scope, parse(formula)
+    terms = tree.parts if tree.kind == "chain" and tree.words[0] in "+-" else (tree,)
+    flows = map(parse, system.model.flows.values())
+    own, rates = ([ca.sum1(ca.vec(scope.evaluate(e))) for e in each] for each in (terms, flows))
+    random, u = np.random.default_rng(0), scheduled(system, 0).inputs
+    x = random.uniform(1, 2, (system.x.numel(), 2))
+    for term, rate in product(own, rates):
+        if (rows := system.read_by(term)) and rows <= system.read_by(rate):
+            is_read = np.array(ca.which_depends(rate, system.p, 1, False), dtype=bool)[:, None]
+            p = system.slots.nominal * (1 - is_read * random.uniform(0, 0.1, (len(is_read), 2)))
+            one, other = system.function(term / rate)(x, p, u, 0).full()[0]
+            if np.isclose(one, other) and (np.isclose(one, 1) or (is_read.any() and one < 1)):
+                return True
+    return False

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from epimpc.arrays import Floats
-from epimpc.calibration.mismatches import Pairing, days_past_its_date
+from epimpc.calibration.mismatches import SAYS_TOTAL, Pairing, days_past_its_date
 from epimpc.calibration.observables import observables_of, with_shares
 from epimpc.calibration.spans import spans_of
 from epimpc.calibration.stage import Stage
@@ -24,11 +24,11 @@ from epimpc.observation.series import Observed, Revisions
 from epimpc.observation.totals import counts_those_present
 from epimpc.scenario.calibration_spec import Observation
 from epimpc.scenario.fields import Invalid
+from epimpc.text import words
 
 _FIRST_DISPERSION = 10.0
 _FORGOTTEN_DAYS = 84
 """How older values were read has little bearing on a filter, and need not be told every week."""
-_SAYS_TOTAL = re.compile("cum|kumul|total|confirmed|recover|dea", re.I)
 
 
 def readings(texts: Iterable[str]) -> list[tuple[str, ...]]:
@@ -55,7 +55,7 @@ def is_no_total(stage: Stage, name: str) -> bool:
     Those may rise for months, and are no running totals for that.
     """
     own = [e for e in observables_of(stage) if match(name, map(str.strip, e.name.split("+")))]
-    if not own or _SAYS_TOTAL.search(name):
+    if not own or SAYS_TOTAL.search(words(name)) or "dea" in name.lower():
         return False
     scenario = with_shares(stage, stage.as_it_was())[0]
     # The populations of several locations are not known before their table is read.

@@ -5,6 +5,7 @@ unit cube, so rates and counts are even in order of magnitude between their boun
 stay at their best values, since all draws share one timeline.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,8 @@ MOST_R_HAT, FEWEST_EFFECTIVE = 1.05, 400
 _ROUND, _WALKERS_EACH, _KEPT = 100, 8, 40_000
 _LOG_K = np.log(DISPERSIONS)
 _LOOSENED, _FEW_VALUES = 0.85, 4
+_VAGUE_DAYS, _VAGUE = 4, 0.01
+"""The width of a date's interval, and another's as a share of its value."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Posterior:
     steps: int
     worth: dict[str, float]
     """For each series, the share of an independent point that each of its points counts as."""
+    held: Sequence[str] = ()
+    """Fitted values that are in doubt and are not sampled: dates, and those of earlier stages."""
 
     @property
     def unsettled(self) -> list[str]:
@@ -51,14 +56,19 @@ class Posterior:
 
     @property
     def warnings(self) -> list[str]:
+        found = [
+            f"Every draw has the best fit of {listing(self.held or [''])}, which the data leave in "
+            "doubt, so bands and risks are too narrow."
+        ] * bool(self.held)
         if not self.unsettled:
-            return []
+            return found
         return [
+            *found,
             f"The sampler has not converged for {listing(self.unsettled)} after {self.steps:,} "
             f"steps (R-hat up to {self.r_hat.max():.2f}, where {MOST_R_HAT} is wanted; "
             f"{self.effective.min():,.0f} effective draws, where {FEWEST_EFFECTIVE} are), so bands "
             "and risks may be too narrow. Raise estimation.steps, fit fewer values, or narrow "
-            "their bounds."
+            "their bounds.",
         ]
 
     def numbers(self, system: System, count: int, stream: str = "") -> tuple[Floats, list[str]]:
@@ -281,4 +291,11 @@ def diagnose(chain: Floats) -> tuple[Floats, Floats]:
 def posterior_of(calibration: Calibration) -> Posterior:
     scenario = calibration.original
     random = np.random.default_rng([scenario.seed, *b"posterior"])
-    return sample(calibration.last, scenario.estimation or Estimation(), random)
+    found = sample(calibration.last, scenario.estimation or Estimation(), random)
+    held = [
+        each.name
+        for each in calibration.estimates
+        if each.key and each.name not in found.names
+        if each.high - each.low > (_VAGUE_DAYS if each.is_date else _VAGUE * abs(each.value))
+    ]
+    return replace(found, held=held)

@@ -1,7 +1,7 @@
 """A scenario and its data as they were known on a date."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import date
 from itertools import starmap, zip_longest
@@ -142,6 +142,19 @@ def _fit_until(stage: Stage, today: int) -> dict[str, Bounds]:
                 bounds = bounds.replaced(between=tuple(ends))
         fit[name] = bounds
     return fit
+
+
+def unfitted_dates(stage: Stage, today: int) -> Iterator[str]:
+    """Warnings of dates that may lie before today, but whose entries are written after it."""
+    scenario, kept = stage.as_it_was(), _fit_until(stage, today)
+    for name, bounds in stage.spec.fit.items():
+        with suppress(Invalid):
+            is_lost = name not in kept and all(map(is_date, targets_of(scenario, name).values()))
+            if is_lost and bounds.between and scenario.day_of(to_when(bounds.between[0])) < today:
+                yield (
+                    f"{name} is not fitted, since it is written after {scenario.date_of(today)}. "
+                    "If it may have happened by then, write it under an earlier date"
+                )
 
 
 def _no_later(scenario: Scenario, end: str, today: int, stage: Stage) -> str:

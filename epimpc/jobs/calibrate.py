@@ -63,6 +63,9 @@ def calibrate(
     if save:
         check_folder(folder, [*report.FILES, REPORT, SUMMARY])
     fit = fitted(scenario)
+    if scenario.draws:
+        message = "the fitted scenario has only the best fit. For bands with the doubt about it, "
+        fit.calibration.warnings.append(scenario.warning(("draws",), message + "run this one"))
     if save:
         files = report.calibrate_files(fit)
         write_folder(folder, files, fit.summary, keep=inputs_of(scenario))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
@@ -41,8 +41,9 @@ class FollowedTable:
         spec = self.table.scenario.calibration
         if spec and spec.data and spec.data.cumulative is not None:
             return series.name in self.table.data.totals
-        # The newest value may be a slip.
-        return any(looks_cumulative(series.name, series.values[:end]) for end in (None, -1))
+        # The newest value may be a slip, and the model has the last word over the header.
+        tries = product((series.name, ""), (None, -1))
+        return any(looks_cumulative(name, series.values[:end]) for name, end in tries)
 
     def known_on(self, day: int) -> Known:
         return [

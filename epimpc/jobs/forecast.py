@@ -21,7 +21,7 @@ from epimpc.estimation.nowcast import doubts_of, lived
 from epimpc.estimation.scores import SHARES
 from epimpc.estimation.transmission import Transmission
 from epimpc.interrupts import stoppable
-from epimpc.jobs.as_of import has_measures, known_on
+from epimpc.jobs.as_of import has_measures, known_on, unfitted_dates
 from epimpc.jobs.followed_table import targets_of_forecast
 from epimpc.jobs.hub_submission import Plan, Reported, choices_of
 from epimpc.jobs.surveillance import Surveillance, surveillance_on
@@ -137,8 +137,11 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
     today, is_explained = then.day_of(as_of), projection or has_measures(then)
     if projection:
         whole = stages_of(table.scenario)[-1].as_it_was()
-        later = {when: entry for day, when, entry in whole.entries() if day > today}
-        then = then.replaced(schedule=then.schedule | later)
+        # What was in force, if that is given apart, and after it the scenario's own schedule.
+        last = max((day for day, _, _ in whole.entries()), default=today)
+        entries = [*whole.entries(), *(e for e in table.scenario.entries() if e[0] > last)]
+        later = {when: entry for day, when, entry in entries if day > today}
+        then = then.replaced(schedule=then.schedule | later, imports=whole.imports | then.imports)
     system = DriftingSystem(System(then))
     watch, capacity = role(system, "watch"), role(system, "capacity")
     recorded = [watch.value, capacity.value if capacity else ca.SX(0)] if watch else []
@@ -187,6 +190,7 @@ def _forecasts(table: Surveillance, as_of: date, ahead: list[int], projection: b
     warnings += system.measures.warnings if is_explained else []
     coming = on.history[today - on.day - 1 :, len(on.models) : -1][: max(horizon - today, 0) + 1]
     risks = _risks(table, coming, today, watch, capacity is not None) if watch else []
+    warnings += unfitted_dates(stages_of(table.scenario)[-1], today)
     used, dates = (table.scenario, []) if projection else known_on(table.scenario, as_of)
     if dates:
         unused = f"the schedule's changes on {listing(dates)}"

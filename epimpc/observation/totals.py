@@ -8,11 +8,13 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.model.quantities import role
 from epimpc.model.system import System
+from epimpc.model.timeline import scheduled
 from epimpc.observation.lapses import lapses
 from epimpc.observation.series import Observed
 
 _CORRECTION, _LEAP = 0.1, 20
 """A total may be corrected by that share of it, or rise so many times as much as it ever has."""
+_LONGEST_STAY = 90
 _FEW = 10
 """A change by so few people is never a slip."""
 
@@ -34,10 +36,13 @@ def only_rises(system: System, value: ca.SX) -> bool:
 
 
 def counts_those_present(system: System, value: ca.SX) -> bool:
-    """Whether it grows with people who also leave, as patients do, and with nobody else."""
-    rows = system.read_by(value)
-    is_passing = rows and rows <= system.left and (system.slopes(value) >= 0).all()
-    return bool(is_passing) and not only_rises(system, value)
+    """Whether it grows with people who leave again within weeks, as patients do."""
+    if system.network:
+        return not only_rises(system, value)
+    slopes, u = system.slopes(value), scheduled(system, 0).inputs
+    x = np.where(slopes > 0, 1, 1e-9)
+    change = slopes @ system.function(system.rate)(x, system.slots.nominal, u, 0).full()[:, 0]
+    return bool((slopes >= 0).all() and -change * _LONGEST_STAY > slopes.sum() > 0)
 
 
 def tallied_rows(system: System, total: ca.SX) -> list[int]:

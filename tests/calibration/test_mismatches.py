@@ -36,6 +36,8 @@ def test_weeks_dated_by_their_first_day(scenario_for, weekly, tmp_path):
     [
         ("beta * S * I / N", '"period: 7"'),
         ("I / N * S * beta", '"period: 7"'),
+        ("0.3 * gamma * I", '"period: 7"'),
+        ("gamma * I + beta * S * I / N", '"period: 7"'),
         ("7 * new_I", "drop the factor 7"),
         ("new_I", None),
         ("0.7 * new_I", None),
@@ -94,6 +96,31 @@ def test_a_total_whose_header_does_not_say_so(scenario_for, header, formula, day
     assert any("never falls" in each for each in check(scenario)) == is_warned
     data = {"path": scenario.calibration.data.path, "cumulative": []}
     assert check(scenario_for(totals, calibration | {"data": data}, days=150)) == []
+
+
+@pytest.mark.parametrize(
+    ("observed", "is_warned"),
+    [
+        ("I / 8", True),
+        ({"formula": "I / 8", "reported": 0.5}, True),
+        ("I / 10", False),
+        ("I", False),
+    ],
+)
+def test_a_flow_of_plain_numbers_in_groups(scenario_for, weekly, observed, is_warned):
+    model = {"extends": "sir", "groups": {"a": 0.5, "b": 0.5}, "flows": {"I -> R": "I / 8"}}
+    calibration = {"observe": {"n": observed}, "fit": BETA}
+    found = check(scenario_for({"n": weekly["cases"]}, calibration, on=WEEKS, model=model))
+    assert any("7 days apart" in each for each in found) == is_warned
+
+
+@pytest.mark.parametrize("header", ["n", "admissions", "Cumbria"])
+def test_a_steep_wave_is_no_total_and_a_revised_total_is_one(scenario_for, header):
+    calibration = {"observe": {header: "new_I"}, "fit": BETA}
+    wave, total = 9 * 1.4 ** np.arange(14), np.array([*range(100, 1000, 60), 935, 990, 1020.0])
+    for values, expected in ((wave, []), (total, [True])):
+        found = check(scenario_for({header: values}, calibration))
+        assert ["hardly ever falls" in each for each in found] == expected
 
 
 @pytest.mark.parametrize(
@@ -198,3 +225,21 @@ def test_a_rate_per_100k_is_the_count_among_so_many(scenario_for, truth, people)
     calibration = {"observe": {"per_100k": "new_I"}, "fit": BETA}
     found = check(scenario_for({"per_100k": truth["new_I"]}, calibration, population=people))
     assert any("a rate or a share" in each for each in found) == (people != 1e5)
+
+
+def test_draws_say_which_doubt_they_lack(scenario_for, sir_curves):
+    ill = sir_curves(lambda day: 0.35 if day < 20 else 0.33, days=24)["I"]
+    ill = np.random.default_rng(0).poisson(ill)
+    fit = {"schedule.10": [5, 24], "schedule.10.beta": [0.1, 0.35]}
+    calibration = {"observe": {"ill": "I"}, "loss": "poisson", "fit": fit}
+    keys = {"schedule": {"10": {"set": {"beta": 0.1}}}, "draws": 20, "days": 30}
+    scenario = scenario_for({"ill": ill}, calibration, **keys).changed(
+        {"parameters": {"beta": 0.35}}
+    )
+    warnings = epimpc.run(scenario, save=False).warnings
+    assert any("Every draw has the best fit of schedule.10," in each for each in warnings)
+    assert "only the best fit" in epimpc.calibrate(scenario, save=False).warnings[-1]
+    early = epimpc.forecast(
+        scenario, "2020-03-10", set=["calibration.fit.gamma=[0.1, 0.2]"], save=False
+    )
+    assert any("schedule.10 is not fitted" in each for each in early.warnings)

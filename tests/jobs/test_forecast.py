@@ -315,3 +315,16 @@ def test_a_flow_that_is_declared_to_be_infection_drifts_though_nobody_carries_it
     ]
     # Without drift the model would give 50 a day.
     assert found.series[0].expected == pytest.approx(150, rel=0.15)
+
+
+def test_a_projection_follows_the_plan_and_imports_after_a_past_that_is_given_apart():
+    def projected(*changes, **keys):
+        levels = {"open": {}, "shut": {"contact": 0.3}}
+        scenario = scenario_of(counts(300, 10), 7, levels=levels, **keys)
+        found = epimpc.forecast(scenario, ahead=[28], projection=True, set=changes, save=False)
+        return found.series[0].point(0.5)[-1]
+
+    plan, past = {day(64): "shut"}, f"calibration.schedule={{{day(0)}: open}}"
+    assert projected(past, schedule=plan) == pytest.approx(projected(schedule=plan), rel=0.05)
+    assert projected(past, schedule=plan) < 0.5 * projected(past)
+    assert projected(imports={day(64): {"E": 1e5}}) > 3 * projected()

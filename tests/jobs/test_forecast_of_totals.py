@@ -95,3 +95,13 @@ def test_a_wave_that_is_long_over_gets_no_warning():
     daily = np.random.default_rng(0).poisson(150 * np.exp(-(((np.arange(200) - 70) / 20) ** 2)))
     late = {"formula": "D", "delay": 10}
     assert not forecast_of(np.cumsum(daily)[30:].tolist(), 1, late).warnings
+
+
+def test_its_header_does_not_change_the_forecast_of_a_total():
+    def forecast(header):
+        data = {"columns": {header: "n"}}
+        scenario = scenario_of(TOTALS[::7].tolist(), 7, data=data, model=STEADY)
+        observe = f"calibration.observe={{n: null, {header}: x}}"
+        return epimpc.forecast(scenario, set=[observe], save=False).series[0].point(0.05)
+
+    assert forecast("hospitalised") == pytest.approx(forecast("so_far"))
