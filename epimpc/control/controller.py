@@ -65,7 +65,8 @@ class Controller:
         days = max(calendar.end(calendar.count - 1), scenario.length)
         self.schedule = replace(scheduled(system, days), until=calendar.until)
         """The measures before any decision is made."""
-        self.rules = Rulebooks(policy.rules, self.ladders, calendar, self.schedule, since)
+        given = (policy.rules, self.ladders, calendar, self.schedule, since)
+        self.rules = Rulebooks(*given, states_risk=policy.risk is not None or since is not None)
         self._sets = robust_sets(system, policy)
         self._decision = system.function(objective.decision)
         self._impact = system.function(objective.impact)

@@ -56,12 +56,14 @@ class Rulebooks:
         calendar: Calendar,
         past: Timeline,
         since: int | None = None,
+        states_risk: bool = False,
     ) -> None:
         """`rules` are for the measures that have none of their own. The schedule's changes from
-        the day `since` count towards `max_switches` and `monotone`.
+        the day `since` count towards `max_switches` and `monotone`. If a policy `states_risk`, that
+        must not rest on holding a last move for longer than the rules allow.
         """
         self._scenario = scenario = past.system.scenario
-        self._calendar, self._books = calendar, []
+        self._calendar, self._books, self._states_risk = calendar, [], states_risk
         own = {name: spec.rules for name, spec in scenario.measures.items() if spec.rules}
         _check_names(scenario, _OF_THE_POLICY, rules, [x for x in ladders if x.measure not in own])
         self.bind_each_plan = any(e.monotone == "each_plan" for e in (rules, *own.values()))
@@ -111,7 +113,7 @@ class Rulebooks:
         queues = (node[each][:moves] for each in self._announced)
         places = list(zip(self._books, node, queues, strict=False))
         for book, own, announced in dict.fromkeys(places):
-            if (paths := book.allowed(decision, own, announced, anew)) is None:
+            if (paths := book.allowed(decision, own, announced, anew, self._states_risk)) is None:
                 start = self._scenario.date_of(self._calendar.start(decision))
                 raise self._scenario.error(book.key, f"no plan from {start} can meet the rules")
             found[book, own, announced] = paths
@@ -202,26 +204,34 @@ class Rulebook:
         return int(self._fresh[self._step[node, level]])
 
     def allowed(
-        self, decision: int, node: int, announced: Sequence[int] = (), anew: bool = False
+        self,
+        decision: int,
+        node: int,
+        announced: Sequence[int] = (),
+        anew: bool = False,
+        is_held: bool = False,
     ) -> Paths | None:
-        """The plans open to the solve at `decision`, or None if no plan keeps the rules."""
+        """The plans open to the solve at `decision`, or None if no plan keeps the rules.
+
+        If the last move `is_held`, it keeps them to the horizon, where any can.
+        """
         calendar, (nodes, levels) = self._calendar, np.indices(self._step.shape)
         fixed = [np.where(levels == level, nodes, FORBIDDEN) for level in announced]
         free = calendar.free(decision)
         # In a closed loop the held last move is only a prediction, and will be chosen again.
         last = calendar.count if calendar.loop == "open" else max(free, default=0) + 1
-        spans = list(map(range, free, [*free[1:], last]))
 
-        def paths(checked: int) -> Paths | None:
-            layers = (self._layer(span, checked) for span in spans)
+        def paths(checked: int, last: int) -> Paths | None:
+            layers = (self._layer(span, checked) for span in map(range, free, [*free[1:], last]))
             after = (np.append(self._fresh, FORBIDDEN)[each] if anew else each for each in layers)
             return Paths.without_dead_ends([*fixed, *after], node)
 
-        found = paths(calendar.count)
+        horizon = min(calendar.before(calendar.end(decision)), calendar.count)
+        found = paths(calendar.count, horizon) if is_held and horizon > last else None
+        if (found := found or paths(calendar.count, last)) or calendar.loop == "open":
+            return found
         # Blocked moves can overstay where single decisions need not: hold only the first to it.
-        return (
-            found if found or calendar.loop == "open" else paths(min(decision + 1, calendar.count))
-        )
+        return paths(min(decision + 1, calendar.count), last)
 
     def _layer(self, decisions: range, checked: int) -> Ints:
         """The nodes after one level is held through `decisions`."""

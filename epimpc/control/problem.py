@@ -42,6 +42,10 @@ def mean(values: Floats) -> Floats:
     return values.mean(axis=0)
 
 
+def median(values: Floats) -> Floats:
+    return np.median(values, axis=0)
+
+
 @dataclass(frozen=True)
 class Ensemble:
     """What the controller takes the world to be: one member, or several that a plan must serve.

@@ -7,6 +7,7 @@ with the highest forecast move up, until few enough of the rest are lost.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import casadi as ca
 import numpy as np
@@ -15,12 +16,15 @@ from epimpc.arrays import Floats, Ints
 from epimpc.control.controller import Controller
 from epimpc.control.limits import ROUNDING
 from epimpc.control.problem import Problem
-from epimpc.control.rungs import Rungs
+from epimpc.control.rungs import AS_WRITTEN, Order, Rungs
 from epimpc.engine.batch import Rollouts, Segments, Trace
 from epimpc.engine.kernel import Kernel
 from epimpc.engine.program import program_of
+from epimpc.model.quantities import follows_people
 from epimpc.observation.series import Observable
 
+LOAD = -1
+"""The row of `Sight` with the mean excess of the limits on people."""
 _WEEK = 7
 _LOST = 1e6
 """The excess of a run that is not finite."""
@@ -45,8 +49,17 @@ class Sight:
             for row, is_summed in enumerate(self.is_summed)
         ]
         """Whether a week has at most one report, of a single day."""
-        excess = ca.mmax(ca.vertcat(-1, *(e.if_due(system.t, e.excess) for e in limits)))
-        self._kernel = Kernel(program_of(system, ca.vertcat(excess, *seen)))
+        excesses = [each.if_due(system.t, each.excess) for each in limits]
+        is_load = [follows_people(system, each.value) for each in limits]
+        is_load = is_load if any(is_load) else [True] * len(limits)
+        # A budget that is nearly spent, and still kept, must not hide how full the beds are.
+        own = (
+            e if load else ca.if_else(e > ROUNDING, e, -1)
+            for e, load in zip(excesses, is_load, strict=True)
+        )
+        load = sum(compress(excesses, is_load)) / sum(is_load)
+        rows = ca.vertcat(ca.mmax(ca.vertcat(-1, *own)), *seen, load)
+        self._kernel = Kernel(program_of(system, rows))
 
     def run(self, x: Floats, p: Floats, segments: Segments, steps: int) -> Rollouts:
         """`segments` are those of a problem."""
@@ -59,7 +72,7 @@ class Sight:
         Each is a daily mean, with the noise of so many reports.
         """
         random = np.random.default_rng([self._seed, len(daily), *b"sight"])
-        found = np.empty((2, daily.shape[1] - 1, daily.shape[2]))
+        found = np.empty((2, len(self.is_summed), daily.shape[2]))
         for row in range(found.shape[1]):
             series, values = self.series[row] if self.series else None, daily[:, row + 1]
             last = len(daily) - 1 - (max(series.delay, 0) if series else 0)
@@ -108,11 +121,13 @@ class Reaction:
     plans: Floats
     """One for each member."""
     signal: Signal | None
+    order: Order = AS_WRITTEN
 
     @property
     def likely(self) -> Floats:
         """The median of each move."""
-        return np.quantile(self.plans, 0.5, axis=0, method="nearest")
+        ranks = np.quantile(self.order.ranks(self.plans), 0.5, axis=0, method="nearest")
+        return self.order.levels(ranks)
 
 
 @dataclass
@@ -163,7 +178,7 @@ class Reactions:
             if (key := plan[: move + 1].tobytes()) not in self._known:
                 self._known[key] = self._after(past, row) if past else self._first(row)
             past = self._known[key]
-        return Reaction(self._known[key].moves, self._known[key].signal)
+        return Reaction(self._known[key].moves, self._known[key].signal, self._rungs.order)
 
     def _first(self, row: Floats) -> _Lived:
         problem, moves = self._problem, np.tile(row, (self._p.shape[1], 1, 1))
@@ -184,8 +199,8 @@ class Reactions:
         """Each member's next move: that of the plan, or one between it and the fallback."""
         members, move = past.moves.shape[:2]
         # Under a budget, a plan may go beyond the fallback for a while.
-        is_beyond = (planned - self._fallback) * (self._fallback - self._lightest) > 0
-        fallback = np.where(is_beyond, planned, self._fallback)
+        own, top, low = map(self._rungs.order.ranks, (planned, self._fallback, self._lightest))
+        fallback = np.where((own - top) * (top - low) > 0, planned, self._fallback)
         rungs, waiting = self._rungs(planned, fallback)[:-1], np.arange(members)
         if not len(rungs):
             return planned, None

@@ -13,28 +13,27 @@ import numpy as np
 
 from epimpc.arrays import Floats
 from epimpc.control.controller import Controller, Memo
-from epimpc.control.costing import BREACH, COST
+from epimpc.control.costing import COST
 from epimpc.control.first_moves import Levels, nearest_levels
-from epimpc.control.problem import Ensemble, Problem
+from epimpc.control.held_moves import HeldMoves
+from epimpc.control.problem import Ensemble, Problem, median
 from epimpc.control.reaction import Reaction, Reactions, Sight
 from epimpc.control.risk import risk_of
 from epimpc.control.rungs import COARSE, Rungs
-from epimpc.control.solvers.solution import Effort, Solution, Status, sample_moves, try_plans
+from epimpc.control.solvers.solution import Effort, Solution, Status, try_plans
 
 _TRIVIAL, _STEPS = 0.01, 3
-"""A switch must save this share of the cost up to the horizon, times the square of the levels that
+"""A switch must save this share of its cost beyond the cheapest, times the square of the levels
 it moves by. A leap gains little over two steps, and hides what each level does from the filter.
 A longer ladder counts as one of so many steps, and a switch in some groups counts in proportion.
 """
 _PRICE = 0.25
-"""What a move must save to take the whole risk, as a share of `Replanning.stakes`.
+"""What a move must save to take the whole risk, as a share of `HeldMoves.stakes`.
 
 One price at all decisions spends the risk where it saves most. If it were a share of the cost still
 to come, risk would be taken for next to nothing whenever little is needed.
 """
-_FEW = 4
-"""How many of the least steps in cost the stakes may always come to."""
-_HALVINGS, _MOST_EASED = 8, 6
+_HALVINGS, _MOST_EASED, _FEW_MOVES = 8, 6, 7
 _USE, _USE_IN_HORIZON = 1 / 3, 1 / 10
 """A `COARSE` choice among levels cannot go to the edge, and loses at most this part of what it may.
 
@@ -73,49 +72,14 @@ class Replanning:
         self.covered = covered or fresh
         self.kept: Solution | None = None
         """A plan that is cheaper than the one chosen, but not worth its switch or risk."""
+        self.held = HeldMoves(problem, sight)
         self._reactions: dict[tuple[Problem, float], Reactions] = {}
         self._known: dict[tuple[Problem, bytes], float] = {}
 
     @cached_property
-    def _held(self) -> tuple[Floats, Floats, Floats]:
-        """Moves of all kinds, the plans that hold them, and where those end."""
-        problem, moves = self.problem, sample_moves(self.problem)
-        plans = problem.allowed.repaired(np.repeat(moves[:, None], problem.moves, axis=1))
-        return moves, plans, problem.advance(problem.root, 0, plans)[0]
-
-    @cached_property
-    def _is_certain(self) -> bool:
-        """Whether the plan alone settles if the limits are kept, as it does for a budget."""
-        breaches = self._held[2][BREACH]
-        return bool(breaches.any() and (breaches == breaches[0]).all())
-
-    def stakes(self, cost: float) -> float:
-        """How much more a middling move costs than the cheapest, if each is held.
-
-        The fallback bounds it, since no safety is to be had for more. Dear moves that are not
-        needed must not raise it either, beyond an option's own `cost` or a few of the least steps.
-        """
-        costs = np.nan_to_num(self._held[2][COST].mean(axis=0), nan=np.inf, posinf=np.inf)
-        if not np.isfinite(least := costs.min()):
-            return 0.0
-        safest = costs[self._safest]
-        step = costs[costs > least].min(initial=np.inf) - least
-        stakes = min(np.median(costs), safest, max(cost, least + _FEW * step)) - least
-        return float(stakes) if np.isfinite(stakes) else 0.0
-
-    @cached_property
-    def _safest(self) -> int:
-        """Which of the moves that are held keeps the limits best."""
-        problem, (_, plans, end) = self.problem, self._held
-        x, p = problem.ensemble.x[:, :1], problem.ensemble.p[:, :1]
-        daily = self._sight.run(x, p, problem.segments(None, plans), problem.steps).reports
-        excess, breach = daily[:, 0].mean(axis=0), np.log1p(end[BREACH].clip(0, 1e9)).mean(axis=0)
-        return int(np.lexsort((end[COST].mean(axis=0), excess, breach))[0])
-
-    @cached_property
     def fallback(self) -> Floats:
         """The most protective move, but for groups where it saves no draw however late it is."""
-        problem, layout, move = self.problem, self.problem.layout, self._held[0][self._safest]
+        problem, layout, move = self.problem, self.problem.layout, self.held.safest
         none = layout.rows([0] * layout.ladders, layout.shares(move))
 
         def lost(row: Floats, start: int) -> float:
@@ -131,22 +95,8 @@ class Replanning:
 
     @cached_property
     def rungs(self) -> Rungs:
-        """A measure's worth is how far it alone lowers what is limited, for its cost."""
-        problem, layout = self.problem, self.problem.layout
-        if len(measures := sorted(set(layout.measure_of))) == 1:
-            return Rungs(layout, self.fallback, {})
-        is_own = np.equal.outer([-1, *measures], [*layout.measure_of, *[-2] * layout.controls])
-        plans = np.where(is_own, self.fallback, self.lightest)[:, None].repeat(
-            problem.moves, axis=1
-        )
-        x, p = (
-            each.mean(axis=1, keepdims=True) for each in (problem.ensemble.x, problem.ensemble.p)
-        )
-        daily = self._sight.run(x, p, problem.segments(None, plans), problem.steps).reports[:, 0]
-        with np.errstate(all="ignore"):
-            loads, costs = np.log(daily.mean(axis=0) + 1 + 1e-9), problem.evaluate(plans).cost
-            worth = np.nan_to_num((loads[0] - loads[1:]) / (costs[1:] - costs[0]).clip(1e-9))
-        return Rungs(layout, self.fallback, dict(zip(measures, worth.tolist(), strict=True)))
+        worth = self.held.worth(self.lightest, self.fallback)
+        return Rungs(self.problem.layout, self.fallback, worth, self.held.order)
 
     @cached_property
     def lightest(self) -> Floats:
@@ -154,9 +104,10 @@ class Replanning:
 
         A ladder that the fallback has no use for runs the same way as the others.
         """
-        layout, fallback = self.problem.layout, self.fallback
+        layout, fallback = self.problem.layout, self.held.order.ranks(self.fallback)
         levels = layout.highest[: layout.ladders] * (not layout.levels(fallback).any())
-        return layout.rows(levels, np.where(layout.shares(fallback) > 0.5, 0.0, 1.0))
+        shares = np.where(layout.shares(fallback) > 0.5, 0.0, 1.0)
+        return self.held.order.levels(layout.rows(levels, shares))
 
     @cached_property
     def least(self) -> float:
@@ -195,7 +146,7 @@ class Replanning:
     def _lost_later(self, plan: Floats, problem: Problem | None = None) -> float:
         """By each later decision. It can lose only draws in which the lightest moves fail."""
         lightest = self.then(plan[0], self.lightest)
-        if self._is_certain or np.array_equal(lightest, self.then(plan[0], self.fallback)):
+        if self.held.is_certain or np.array_equal(lightest, self.then(plan[0], self.fallback)):
             return 0.0
         problem = problem or (self.problem if self.covered is self.fresh else self.covered)
         return self._share(problem, lightest) * self._use(problem) * self.allowance
@@ -225,8 +176,12 @@ class Replanning:
         those near the best so far, until none is better.
         """
         central, layout = self.problem.varied(centre), self.problem.layout
-        # Where measures or controls can stand in for each other, a quick search misses the trade.
-        effort = Effort.WEEKLY if layout.width > 1 + layout.first_free else Effort.QUICK
+        if any(limit.soft for limit in self.controller.objective.limits):
+            # The mean would go right up to a soft limit, and half of the draws would pay for it.
+            central = self.problem.varied(replace(self.problem.ensemble, breach=median))
+        # A quick search misses where measures can stand in for each other, and in long plans.
+        is_hard = layout.width > 1 + layout.first_free or self.problem.moves > _FEW_MOVES
+        effort = Effort.WEEKLY if is_hard else Effort.QUICK
         best = self.controller.solve(self._decision, central, memo, effort)
         first = layout.chosen(best.plan[0])
         safest = self.then(self.fallback, self.fallback)
@@ -264,12 +219,12 @@ class Replanning:
 
         They take turns to go one level lighter. What is tried is added to `found`.
         """
-        layout, lightest = self.problem.layout, self.problem.layout.chosen(self.lightest)
-        turns = [*layout.of_groups]
+        layout = self.problem.layout
+        turns, order = [*layout.of_groups], self.held.order
         for ladder in turns:
-            plan = found[move].plan.copy()
-            plan[0, ladder] += np.sign(lightest[ladder] - move[ladder])
-            levels = layout.chosen(plan[0])
+            plan = order.ranks(found[move].plan).copy()
+            plan[0, ladder] += np.sign(order.ranks(self.lightest) - plan[0])[ladder]
+            levels = layout.chosen((plan := order.levels(plan))[0])
             if levels in found or not self.problem.allowed.can_begin_at(levels):
                 continue
             plan = self.problem.allowed.beginning_at(levels).repaired(plan[None])[0]
@@ -289,8 +244,10 @@ class Replanning:
             tolls, measures = np.where(steps, steps.clip(1) ** 2, 0), np.array(layout.measure_of)
             toll = _TRIVIAL * max(tolls[measures == each].mean() for each in measures)
         taken = np.clip((self.lost(option.plan) - self.least) / max(self.budget.risk, 1e-9), 0, 1)
-        price = _PRICE * taken * self.stakes(option.cost)
-        return option.breach * (1 + toll), option.cost + toll * abs(option.cost) + price
+        price = _PRICE * taken * self.held.stakes(option.cost)
+        return option.breach * (1 + toll), option.cost + toll * self.held.beyond_least(
+            option.cost
+        ) + price
 
     def judged(self, plan: Floats) -> Solution:
         """With its risk beyond what is allowed, and its mean cost as later decisions react.
@@ -311,7 +268,8 @@ class Replanning:
         problem, layout = self.problem, self.problem.layout
         if option.breach or layout.combinations == 1:
             return option
-        strictness = abs(layout.levels(option.plan) - layout.levels(self.lightest)).sum(axis=1)
+        ranks = self.held.order.ranks
+        strictness = abs(layout.levels(ranks(option.plan) - ranks(self.lightest))).sum(axis=1)
         for move in 1 + np.argsort(-strictness[1:], kind="stable")[:_MOST_EASED]:
             plan = option.plan.copy()
             lightest = layout.rows(layout.levels(self.lightest), layout.shares(plan[move]))
@@ -331,6 +289,11 @@ class Replanning:
             return plan
         near, far = plan, plan.copy()
         layout.shares(far)[0] = layout.shares(safest)
+        for control in range(layout.controls) if layout.controls > 1 else ():
+            # One that a supply holds back may do more good as it was planned.
+            trial = far.copy()
+            layout.shares(trial)[0, control] = layout.shares(plan)[0, control]
+            far = trial if self.lost(trial) <= self.lost(far) else far
         for _ in range(_HALVINGS if self._is_safe(far) else 0):
             middle = (near + far) / 2
             near, far = (near, middle) if self._is_safe(middle) else (middle, far)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import casadi as ca
+import numpy as np
 
 from epimpc.errors import quote, suggest
 from epimpc.model.algebra import people_power
@@ -75,6 +76,19 @@ def _the_dead(system: System) -> Role | None:
         if name.lower() in ("d", "dead", "deaths") and system.left.isdisjoint(system.rows[name]):
             return Role(name, ("model",), system.scope.total(name, ("model",)))
     return None
+
+
+def follows_people(system: System, value: ca.SX) -> bool:
+    """Whether it depends on a compartment, at once or through other states."""
+    laws = system.rate + system.midnight()
+    for row, tomorrow in system.from_dawn.items():
+        laws[row] += tomorrow
+    rows = set(system.people) or set(range(system.x.numel())) - {*system.rows.get("total_cost", [])}
+    while True:
+        reading = np.flatnonzero(ca.which_depends(laws, system.x[sorted(rows)], 1, True))
+        if rows >= (rows := rows | set(reading.tolist())):
+            break
+    return ca.depends_on(value, system.x[sorted(rows)])
 
 
 def outputs(system: System) -> dict[str, ca.SX]:

@@ -14,7 +14,7 @@ from epimpc.control.reaction import Reaction, Signal
 from epimpc.control.risk import risk_of
 from epimpc.estimation.tracker import Tracker
 from epimpc.model.compartment_kinds import immunity_of
-from epimpc.results.watched import follows_people
+from epimpc.model.quantities import follows_people
 from epimpc.scenario.measure_spec import Ladder, full_name, in_full, in_words
 
 _MOST_VALUES = 2

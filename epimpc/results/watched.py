@@ -16,6 +16,7 @@ from epimpc.model.quantities import (
     Unlisted,
     by_group,
     changing,
+    follows_people,
     in_group,
     listed_columns,
     outputs,
@@ -144,19 +145,6 @@ def fullness(system: System, watch: Role, capacity: Role) -> dict[Unlisted, ca.S
         return {}
     shares = shapes.shaped(shapes.totals(load, along, watch.is_sum) / room, along)
     return {Unlisted(FULLNESS, group): v for group, v in shapes.by_label(shares).items()}
-
-
-def follows_people(system: System, value: ca.SX) -> bool:
-    """Whether it depends on a compartment, at once or through other states."""
-    laws = system.rate + system.midnight()
-    for row, tomorrow in system.from_dawn.items():
-        laws[row] += tomorrow
-    rows = set(system.people) or set(range(system.x.numel())) - {*system.rows.get("total_cost", [])}
-    while True:
-        reading = np.flatnonzero(ca.which_depends(laws, system.x[sorted(rows)], 1, True))
-        if rows >= (rows := rows | set(reading.tolist())):
-            break
-    return ca.depends_on(value, system.x[sorted(rows)])
 
 
 def _supplies(system: System, quantities: dict[Column, ca.SX]) -> dict[Unlisted, ca.SX]:

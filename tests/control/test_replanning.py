@@ -24,6 +24,7 @@ from epimpc.scenario.load import from_dict
 SD, MEMBERS, DRAWS = 0.02, 2000, 200
 LEVELS = {"open": {"cut": 0, "cost": 0}, "mild": {"cut": 0.05, "cost": 1}}
 LEVELS["shut"] = {"cut": 0.3, "cost": 10}
+USELESS = {"free": {"cut": -0.5, "cost": 0}}
 
 
 def advised(growth, series=(), levels=LEVELS, scenario=(), **policy):
@@ -81,7 +82,7 @@ def test_no_option_within_the_risk_is_much_cheaper_than_the_advice(growth):
     assert risks[advisor.moves[0].levels] <= 0.05 + 1e-9
     within = [advisor.by_level[levels].cost for levels, risk in risks.items() if risk <= 0.05]
     # The whole risk must save a quarter of the 40 that `mild` costs if held, and a leap 4 %.
-    assert advisor.replanning.stakes(0) == approx(40)
+    assert advisor.replanning.held.stakes(0) == approx(40)
     price = 10 * max(risk for risk in risks.values() if risk <= 0.05) / 0.05
     assert advisor.best.cost <= 1.04 * min(within) + price
 
@@ -133,12 +134,12 @@ def test_a_risk_for_the_season_is_shared_among_all_its_decisions():
 @pytest.mark.parametrize(("last_cost", "level"), [(8.8, 1), (6, 2)])
 def test_a_leap_must_save_more_than_a_step(last_cost, level):
     costs, held = {"a": 20, "b": 9, "c": last_cost}, {"min_days": {"b": 40, "c": 40}}
-    levels = {name: {"cut": 0.3, "cost": cost} for name, cost in costs.items()}
+    levels = {name: {"cut": 0.3, "cost": cost} for name, cost in costs.items()} | USELESS
     assert advised(0.04, levels=levels, rules=held).moves[0].level == level
 
 
 def test_a_switch_must_be_worth_it():
-    levels = {"a": {"cut": 0.3, "cost": 10}, "b": {"cut": 0.3, "cost": 9.9}}
+    levels = {"a": {"cut": 0.3, "cost": 10}, "b": {"cut": 0.3, "cost": 9.9}} | USELESS
     slight = advised(0.04, levels=levels)
     assert (slight.moves[0].level, slight.replanning.kept.plan[0, 0]) == (0, 1)
     levels["b"]["cost"] = 5
@@ -170,7 +171,7 @@ def test_dear_levels_that_are_not_needed_do_not_set_the_price_of_risk():
     }
     levels |= {f"dear_{n}": {"cut": 0.4 + n / 100, "cost": 100 * n} for n in range(1, 6)}
     advisor = advised(0.16, levels=levels, horizon=20, minimize="cost * (t <= 10)")
-    assert advisor.replanning.stakes(0) == approx(4 * 60)
+    assert advisor.replanning.held.stakes(0) == approx(4 * 60)
     assert advisor.moves[0].level == 1
 
 

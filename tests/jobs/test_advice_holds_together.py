@@ -279,3 +279,46 @@ def test_a_tight_budget_is_kept_if_some_plan_keeps_it_and_the_risk(seed):
     weekly += [(185, 212), (192, 269)]
     found = advice(weekly, [(9, "light")], changes, population=1e6, seed=seed)
     assert found.exit_code == 0 and found.prospect.breach <= 0.05
+
+
+def test_a_constant_in_the_cost_changes_no_decision():
+    given = {"enacted": [(6, "light")]}
+    plain, more = (
+        advice(changes=["policy.limits=C <= 2000", f"policy.minimize=cost + {n}"], **given)
+        for n in (0, 100)
+    )
+    assert more.decision["level"] == plain.decision["level"] == "open"
+
+
+@pytest.mark.parametrize("order", [(0, 3, 1, 2), (2, 3, 0, 1), (3, 1, 0, 2)])
+def test_the_order_in_which_levels_are_written_changes_no_risk(order):
+    effects = zip(("open", *EFFECTS), (1, *EFFECTS.values()), (0, 1, 3, 8), strict=True)
+    levels = [(name, {"contact": contact, "cost": cost}) for name, contact, cost in effects]
+    usual, mixed = (
+        advice(enacted=[(6, "light")], changes=["policy.limits=C <= 800"], levels=dict(each))
+        for each in (levels, [levels[i] for i in order])
+    )
+    assert mixed.decision == usual.decision
+    assert mixed.prospect.breach == pytest.approx(usual.prospect.breach, abs=0.005)
+    assert mixed.prospect.peak[2] == pytest.approx(usual.prospect.peak[2], rel=0.1)
+
+
+def test_a_budget_that_cannot_be_broken_leaves_the_strictest_level_to_fall_back_on():
+    one, two = (
+        advice(enacted=[(6, "light")], changes=[f"policy.limits=[C <= 5000{more}]"])
+        for more in ("", ", cost <= 8")
+    )
+    assert [e.replanned.breach for e in one.options] == [e.replanned.breach for e in two.options]
+    assert two.grounds.next_levels == one.grounds.next_levels
+
+
+def test_no_risk_counts_on_holding_a_level_for_longer_than_the_rules_allow():
+    found = advice(changes=["policy.moves=2", "policy.rules.total_days={closed: 14, strong: 35}"])
+    assert found.exit_code == 3 and found.prospect.breach > 0.05
+    assert found.decisions[1].level < 2
+
+
+def test_beside_a_soft_limit_no_option_costs_far_more_than_holding_it():
+    limits = "policy.limits=[C <= 50000, {keep: C <= 600, soft: 1000}]"
+    found = advice(enacted=[(6, "light")], changes=[limits])
+    assert all(each.replanned.cost < 1.1 * each.held.cost for each in found.options)
