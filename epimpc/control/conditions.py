@@ -16,7 +16,7 @@ from epimpc.model.algebra import Scope
 from epimpc.model.formula import NAME, Node, names_used, parse
 from epimpc.model.quantities import role
 from epimpc.model.reproduction import r_eff
-from epimpc.model.shapes import shape_of
+from epimpc.model.shapes import like, shape_of
 from epimpc.model.system import System
 from epimpc.observation.series import Observable
 from epimpc.scenario.document import Key
@@ -106,17 +106,14 @@ class Conditions:
         return system.scope.with_names(dict.fromkeys(self._reported, ca.SX(0)) | names)
 
     def _test(self, text: str | None, key: Key) -> ca.SX:
-        """One that is not given always holds. One on a series with no report yet does not."""
+        """One that is not given always holds."""
         if text is None:
             return ca.SX(1)
-        first = len(self.signals)
         with self._scope.at(key):
             tree = parse(text)
             if not any(node.kind == "compare" for node in tree.walk()):
                 raise Invalid("a condition must compare something", "For instance, icu >= 100.")
-            value = self._one(self._with_signals(tree))
-        is_known = ca.sum1(ca.vertcat(1, self._known[first:, :])) > len(self.signals) - first
-        return ca.logic_and(value > 0, is_known)
+            return self._one(self._with_signals(tree)) > 0
 
     def _one(self, tree: Node) -> ca.SX:
         value = self._scope.evaluate(tree)
@@ -125,7 +122,10 @@ class Conditions:
         return value
 
     def _with_signals(self, node: Node) -> Node:
-        """With a name of its own in place of each report and each mean."""
+        """With a name of its own in place of each report and each mean.
+
+        A comparison of a series with no report yet does not hold, though another beside it may.
+        """
         if node.kind == "call" and node.words[0] == "mean":
             return self._mean(node)
         if node.kind == "name" and (name := node.words[0]) in self._reported:
@@ -135,7 +135,13 @@ class Conditions:
             if ca.depends_on(value, self.system.x):
                 hint = f"The reports are: {', '.join(self._reported)}."
                 raise Invalid(f"{quote(name)} is not reported, so no trigger can see it", hint)
-        return replace(node, parts=tuple(map(self._with_signals, node.parts)))
+        first = len(self.signals)
+        node = replace(node, parts=tuple(map(self._with_signals, node.parts)))
+        if node.kind != "compare" or first == len(self.signals):
+            return node
+        name, value = f"comparison {len(self._scope.names)}", self._scope.evaluate(node)
+        self._scope.names[name] = like(value * ca.mmin(self._known[first:, :]), value)
+        return Node("name", words=(name,))
 
     def _mean(self, node: Node) -> Node:
         of, days = node.parts[0], node.parts[-1].number

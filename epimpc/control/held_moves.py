@@ -57,16 +57,15 @@ class HeldMoves:
 
     @cached_property
     def order(self) -> Order:
-        """Of the levels of each measure that is not written from least to most strict, or back."""
+        """Of the levels of each measure that is not written from least to most strict."""
         problem, layout, ranks = self._problem, self._problem.layout, dict[int, Ints]()
         days = problem.horizon.effects[0] - problem.horizon.first_day + _FIRST_DAYS
-        for measure in (each for each in set(layout.measure_of) if layout.sizes[each] > 2):
+        for measure in (each for each in set(layout.measure_of) if layout.sizes[each] > 1):
             is_own = np.equal(layout.measure_of, measure)
             levels = np.outer(range(layout.sizes[measure]), is_own)
             moves = layout.rows(levels, layout.shares(self.safest))
             loads = self._loads(self._held(moves))[: days + 1].mean(axis=0)
-            steps, same = np.diff(loads), _SAME_LOAD * abs(1 + loads[1:])
-            if (steps > same).any() and (steps < -same).any():
+            if (np.diff(loads) > _SAME_LOAD * abs(1 + loads[1:])).any():
                 own = np.argsort(-loads, kind="stable").argsort()
                 ranks |= dict.fromkeys(np.flatnonzero(is_own).tolist(), own)
         return Order(ranks)

@@ -11,6 +11,7 @@ from epimpc.control.costing import BREACH
 from epimpc.control.replanning import Replanning
 from epimpc.model.compartment_kinds import Immunity
 from epimpc.model.drift import DriftingSystem
+from epimpc.model.timeline import scheduled
 
 _HALVINGS, _MOST_FACTOR = 6, 2.0
 _TAIL, _FEWEST_LOST = 0.1, 8
@@ -57,16 +58,28 @@ class Hinges:
         return self._turning(lost, 1, _MOST_FACTOR) if self._system.drifts else None
 
     def immunity(self, immunity: Immunity) -> Hinge | None:
-        """The least share that must be immune, if the others are susceptible after all."""
-        fresh = self._fresh
+        """The least share that must be immune, if the others are susceptible after all.
+
+        Only immunity that was gained since the start can have been taken for another cause of a
+        fall. Any other is made up for by the transmission that the reports have shown.
+        """
+        fresh, system, p = self._fresh, self._system, self._fresh.ensemble.p
+
+        def shares(x: Floats) -> Floats:
+            now = (fresh.horizon.inputs[:, :1], fresh.horizon.first_day)
+            return immunity.share(x[: system.x.numel()], p, *now).full()[0]
+
+        first = shares(system.start(p, scheduled(system, 0).inputs))
+        gained = (1 - first / shares(fresh.root[:, :, 0]).clip(1e-300)).clip(0)
+
+        def without(wrong: float) -> Floats:
+            return immunity.without(fresh.root, np.minimum(wrong, gained)[:, None])
 
         def lost(wrong: float) -> float:
-            return float(self._lost(immunity.without(fresh.root, wrong)).mean())
+            return float(self._lost(without(wrong)).mean())
 
         def share(wrong: float) -> float:
-            x = immunity.without(fresh.root, wrong)[: self._system.x.numel(), :, 0]
-            now = (fresh.horizon.inputs[:, :1], fresh.horizon.first_day)
-            return float(np.median(immunity.share(x, fresh.ensemble.p, *now).full()))
+            return float(np.median(shares(without(wrong)[:, :, 0])))
 
         if (wrong := self._turning(lost, 0, 0.8)) is None:
             return None

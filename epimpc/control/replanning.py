@@ -80,7 +80,7 @@ class Replanning:
     def fallback(self) -> Floats:
         """The most protective move, but for groups where it saves no draw however late it is."""
         problem, layout, move = self.problem, self.problem.layout, self.held.safest
-        none = layout.rows([0] * layout.ladders, layout.shares(move))
+        none = self.held.order.levels(layout.rows([0] * layout.ladders, layout.shares(move)))
 
         def lost(row: Floats, start: int) -> float:
             plan = np.where(np.arange(problem.moves)[:, None] < start, none, row)
@@ -88,10 +88,10 @@ class Replanning:
 
         found = move
         for ladder in layout.of_groups:
-            trial = np.where(np.arange(layout.width) == ladder, 0, found)
+            trial = np.where(np.arange(layout.width) == ladder, none, found)
             if all(lost(trial, start) == lost(move, start) for start in range(problem.moves)):
                 found = trial
-        return found if layout.levels(found).any() else move
+        return move if np.array_equal(found, none) else found
 
     @cached_property
     def rungs(self) -> Rungs:
@@ -240,7 +240,9 @@ class Replanning:
         layout, toll = self.problem.layout, 0.0
         if now and first != now:
             longest = np.maximum(layout.highest[: layout.ladders], _STEPS)
-            steps = abs(np.subtract(first, now)) * _STEPS / longest
+            steps = (
+                abs(np.subtract(*self.held.order.ranks(np.array([first, now])))) * _STEPS / longest
+            )
             tolls, measures = np.where(steps, steps.clip(1) ** 2, 0), np.array(layout.measure_of)
             toll = _TRIVIAL * max(tolls[measures == each].mean() for each in measures)
         taken = np.clip((self.lost(option.plan) - self.least) / max(self.budget.risk, 1e-9), 0, 1)

@@ -26,7 +26,7 @@ KINDS = ("terminal", "quasi_terminal")
 
 _GONE = 1e-100
 _LOW_PREVALENCE, _FADED = 1e-4, 1e-2
-_SHARES_TRIED, _BALANCING_WEEKS = 64, 26
+_SHARES_TRIED, _BALANCING_DAYS = 64, 182
 
 
 class Release:
@@ -94,9 +94,9 @@ class Release:
         Otherwise the first stages would fill, and so rise, however safe the state is.
         """
         system, x, kernel = self.system, x.copy(), StepChooser(self.system).kernel
-        week = Segments(self._without_measures(self._inputs).inputs, np.array([7]), day)
-        for _ in range(_BALANCING_WEEKS):
-            after = kernel.run(x, system.slots.nominal, week, self._steps).end[is_ill]
+        one = Segments(self._without_measures(self._inputs).inputs, np.array([1]), day)
+        for _ in range(_BALANCING_DAYS):
+            after = kernel.run(x, system.slots.nominal, one, self._steps).end[is_ill]
             x[is_ill] = after * x[is_ill].sum(axis=0) / (after.sum(axis=0) + _GONE)
         return x
 
@@ -131,6 +131,9 @@ class Release:
         watched = self.system.function(self._watch)(*arguments).full().ravel()
         peak = int(np.nan_to_num(watched).argmax())
         day = peak + int(np.maximum(watched[peak:], _LOW_PREVALENCE * watched[peak]).argmin())
+        # Those who are ill for longer may take some months more to be few.
+        soon, low = states[day : day + _BALANCING_DAYS], _LOW_PREVALENCE * states.max(axis=0)
+        day += int((soon <= low).argmax(axis=0).max())
         return states[day], day
 
     @cached_property

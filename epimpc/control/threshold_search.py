@@ -126,6 +126,8 @@ def _evolve(judge: _Judge, search: Search, count: int, numbers: np.random.Genera
     # A Latin hypercube, with the two corners that are the strictest and the loosest of most rules.
     strata = numbers.permuted(np.tile(np.arange(count), (judge.size, 1)), axis=1).T
     first = (strata + numbers.random(strata.shape)) / count
+    # Counts matter by their order of magnitude, so a wide range is also tried near its low end.
+    first = np.vstack([first, first[::2] ** 3])
     population = judged([[0.0] * judge.size, [1.0] * judge.size, *first.tolist()])
     population = tools.selBest(population, search.population + 2)
     best, waited = tools.selBest(population, 1)[0].fitness.values, 0

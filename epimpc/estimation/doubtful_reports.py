@@ -11,6 +11,7 @@ from epimpc.arrays import Ints
 from epimpc.estimation.filter import Filter, Stray
 from epimpc.observation.lapses import lapses_and_days_off
 from epimpc.observation.series import Observed
+from epimpc.observation.totals import counts_those_present
 from epimpc.wording import number
 
 _ROUGH_REPORTS, _FEWEST_REPORTS = 28, 8
@@ -19,6 +20,7 @@ _FEWEST_REPEATS, _TURNOVER = 5, 0.1
 _UNLIKELY = -2 * np.log(1e-5)
 """Two Poisson counts of mean m are equal with a chance of about 1 / sqrt(4 pi m)."""
 _ROUGHNESS = 0.15
+_BASES = (1e3, 1e4, 1e5)
 _STRAY_DAYS, _STRAY_EVENTS, _STRAY_STOCK, _SOME = 14, 2.5, 1.3, 20
 """A stray report of those days is named if it is off by such a factor, and by so many people."""
 _MOST_STRAYS = 2
@@ -55,8 +57,10 @@ class Suspect(NamedTuple):
 def suspects_of(now: Filter, place: Sequence[Observed]) -> Iterator[Suspect]:
     """At most one for each series of counts at the only location."""
     for row, each in enumerate(place):
-        if len(each.days) and now.models[row].series.noise.counts and not each.observable.is_rise:
-            yield from islice(_Series(now, 0, row, each).suspects(), 1)
+        if len(each.days) and now.models[row].series.noise.counts:
+            # A slip in a running total is undone by the next report.
+            found = _Series(now, 0, row, each).suspects()
+            yield from islice((e for e in found if not (e.is_slip and each.observable.is_rise)), 1)
 
 
 def doubts_of_series(
@@ -71,7 +75,7 @@ def doubts_of_series(
         # A slip that is too high makes the reports after it look short.
         odd = chain(series.stray(1), series.unfinished(), series.stray(-1))
         yield from islice(series.unfinished() if was_restarted else odd, 1)
-    yield from series.misses()
+    yield from chain(series.misses(), series.units())
     last, (least, most) = place[row].days[-1], _STOPPED_DAYS
     gap = max(each.days.max(initial=last) for each in place) - last
     if max(least, 2 * place[row].rhythm - 1) < gap <= most:
@@ -170,6 +174,18 @@ class _Series:
         variance = due * (1 + 2 * days[0] / days[1]) + (_ROUGHNESS * due) ** 2 / (weeks == 0).sum()
         is_short = counts[0] < min(short.share * due, due - short.errors * variance**0.5)
         return (each.days[weeks == 0], counts[0], due) if is_short else None
+
+    def units(self) -> Iterator[str]:
+        """The filter takes the size of chance from the model's counts, and works on their logs."""
+        system, mean = self._now.tracker.system, self._now.tracker.quantities[self._row]
+        if not self.model.series.noise.counts and system.population in _BASES:
+            yield (
+                f"it has fractions, and the population is {system.population:,.0f}. If that is the "
+                "base of a rate, give the real population and counts, or chance is overstated."
+            )
+        is_sparse = self._observed.rhythm > 1 and self._is_stock and not system.network
+        if is_sparse and counts_those_present(system, -mean):
+            yield "it counts what is left free, which is followed poorly. Observe what is taken."
 
     def misses(self) -> Iterator[str]:
         now, each, model, at = self._now, self._observed, self.model, self._at

@@ -37,7 +37,7 @@ from epimpc.report.advice_doubts import doubt_of_a_floor, doubt_of_today, doubts
 from epimpc.report.files import inputs_of
 from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
 from epimpc.results.advice import Advice
-from epimpc.results.grounds import calls_for_another, grounds_of
+from epimpc.results.grounds import grounds_of, other_move
 from epimpc.results.prospects import Prospects
 from epimpc.results.trigger_prospects import TriggerProspects
 from epimpc.results.watched import watchlist
@@ -101,7 +101,7 @@ def _policy_of(scenario: Scenario) -> PolicySpec:
 
 
 def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
-    scenario, later = known.known_on(table.scenario, as_of)
+    scenario, later = known.known_on(table.scenario, as_of, advising=True)
     # Built before the fit, so that a mistake in the policy is reported at once.
     rehearsal = System(_deciding(stages_of(scenario)[-1].as_it_was(), as_of))
     since = scenario.day_of(_policy_of(scenario).from_ or 0)
@@ -109,7 +109,7 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
     if controller.policy.triggers:
         observed = stages_of(scenario)[-1].spec.observe.items()
         Triggers(controller, [Observable(name, (), each.formula) for name, each in observed])
-    calibration, then = fitted_on(table, as_of)
+    calibration, then = fitted_on(table, as_of, advising=True)
     plain = System(_deciding(then, as_of))
     check_initial(plain, scheduled(plain, 0))
     system, policy = DriftingSystem(plain), _policy_of(plain.scenario)
@@ -166,9 +166,9 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
     if now.suspects:
         reports = replace(outcome.reports, measures=measures)
         other, is_clear = new_advisor(), any(each.is_clear for each in now.suspects)
-        move = other.decide(nowcaster.without(now.suspects, reports), reports)[0]
-        if calls_for_another(advisor, other, is_clear):
-            advice.grounds.without_suspects = move
+        moves = other.decide(nowcaster.without(now.suspects, reports), reports)
+        if (number := other_move(advisor, other, is_clear)) is not None:
+            advice.grounds.without_suspects = moves[number]
     advice.warnings += dict.fromkeys(filter(None, _warnings(advice, advisor)))
     return advice
 

@@ -59,13 +59,19 @@ def observed_values(stage: Stage, data: Series) -> dict[str, dict[date, float]]:
     return found
 
 
-def known_on(scenario: Scenario, as_of: date) -> tuple[Scenario, list[str]]:
-    """Without the schedules' later entries, or any fit of them; and the dates of those entries."""
+def known_on(scenario: Scenario, as_of: date, advising: bool = False) -> tuple[Scenario, list[str]]:
+    """Without the schedules' later entries, or any fit of them; and the dates of those entries.
+
+    One who is `advising` knows of the measures that have had to be announced.
+    """
     today, later = scenario.day_of(as_of), set[int]()
 
     def until_today(schedule: dict[str, Entry]) -> dict[str, Entry]:
         days = {when: scenario.day_of(to_when(when)) for when in schedule}
-        kept = {when: _announced(scenario, schedule[when], days[when] - today) for when in days}
+        kept = {
+            when: entry if day <= today else advising and _announced(scenario, entry, day - today)
+            for (when, entry), day in zip(schedule.items(), days.values(), strict=True)
+        }
         later.update(days[when] for when in days if kept[when] != schedule[when])
         return {when: entry for when, entry in kept.items() if entry}
 
@@ -108,8 +114,6 @@ def is_foreseen(scenario: Scenario, first: int, last: int) -> bool:
 def _announced(scenario: Scenario, entry: Entry, ahead: int) -> Entry | None:
     """What is known of an entry so many days ahead: the measures that have had to be announced."""
     notice, every = (scenario.policy.notice, scenario.policy.every) if scenario.policy else (0, 1)
-    if ahead <= 0:
-        return entry
     if ahead < notice:
         return own if (own := decided(entry, scenario)).levels or own.set else None
     # A measure's own notice is rounded up to whole decisions.

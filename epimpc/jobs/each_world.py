@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from epimpc import progress
 from epimpc.arrays import Floats
 from epimpc.engine.simulator import Bands
 from epimpc.jobs.own_parts import OwnParts
-from epimpc.jobs.setup import set_up
+from epimpc.jobs.setup import Setup, set_up
 from epimpc.jobs.worlds import Drawer, Runner, WorldRun, as_written
 from epimpc.learning.extent import untried_forecasts, untried_states
-from epimpc.model.quantities import Column, listed_columns
+from epimpc.model.quantities import Column, listed_columns, role
+from epimpc.model.timeline import scheduled
+from epimpc.observation.simulated import shares_as_counts
 from epimpc.parallel.processes import Workers
 from epimpc.parallel.resident import Resident, resident
 from epimpc.results.run import BAND, days_per_level
@@ -70,7 +73,25 @@ def in_each_world(runner: Runner, everywhere: Resident[Runner]) -> tuple[WorldRu
     rows = [_row(runner, number, brief, watched) for number, brief in enumerate(briefs)]
     curves = np.array([brief.series[watched.column] for brief in briefs]).T
     has_limit = bool(runner.setup.judge and runner.setup.judge.has_hard_limits)
-    return first, Worlds(rows, curves, _bands(runner, briefs), _identity(scenario), has_limit)
+    kind = (_identity(scenario), has_limit, _over_what(runner.setup))
+    return first, Worlds(rows, curves, _bands(runner, briefs), *kind)
+
+
+def _over_what(setup: Setup) -> list[str]:
+    """The hard limits, or else the capacity, each with its number at the start."""
+    system, p = setup.world, setup.world.slots.nominal
+    watch, capacity = role(system, "watch"), role(system, "capacity")
+    limits = [
+        (watch.formula if watch and e.subject == "watch" else e.subject, e.is_floor, e.limit)
+        for e in (setup.judge.costing.hard if setup.judge else ())
+    ]
+    limits = limits or ([(watch.formula, False, capacity.value)] if watch and capacity else [])
+    u = scheduled(system, 0).inputs
+    ends = system.function(ca.vertcat(0, *(e[2] for e in limits)))(system.start(p, u), p, u, 0)
+    pairs = zip(limits, ends.full()[1:, 0], strict=True)
+    return sorted(
+        f"{text} {'>=' if is_floor else '<='} {end:g}" for (text, is_floor, _), end in pairs
+    )
 
 
 def _in_brief(runner: Runner, number: int) -> _Brief:
@@ -90,6 +111,8 @@ def _in_brief(runner: Runner, number: int) -> _Brief:
     }
     warnings = [*(d.note for d in run.outcome.decisions if d.note), *run.accuracy.warnings]
     warnings += untried_states(runner.setup.world, run.outcome.reports.values)
+    if not number and not runner.setup.ties:
+        warnings += shares_as_counts(runner.setup.world, run.outcome.reports.values)
     if runner.setup.world.network and not runner.setup.ties:
         warnings += untried_forecasts(runner.setup.world, {k: v.max() for k, v in series.items()})
     return _Brief(figures, series, warnings, None if number else replace(run, policy=None))

@@ -12,7 +12,7 @@ from epimpc.errors import InputError, Place
 from epimpc.interrupts import stoppable
 from epimpc.jobs.setup import Setup, draws_warnings, set_up
 from epimpc.model.draws import is_uncertain
-from epimpc.model.formula import names_used
+from epimpc.model.formula import names_used, parse
 from epimpc.model.quantities import role
 from epimpc.report.contents import contents_of
 from epimpc.report.files import inputs_of
@@ -148,11 +148,14 @@ def _watch(setup: Setup) -> str:
     if watch := role(setup.world, "watch"):
         return watch.formula
     limits = setup.judge.objective.limits if setup.judge else []
-    capped = (limit.subject for limit in limits if not limit.is_floor)
-    known = (subject for subject in capped if subject in setup.world.rows)
+    system = setup.world
+    capped = [limit.subject for limit in limits if not limit.is_floor]
+    named = (name for limit in limits for name in parse(limit.subject).names())
+    known = (subject for subject in capped if subject in system.rows)
     column = setup.watchlist.watched[0].column
     shown = column if isinstance(column, str) and column in setup.world.scope.names else None
-    return next(known, shown or next(iter(setup.world.rows)))
+    within = (name for name in named if name in system.model.compartments)
+    return next(known, shown or next(within, next(iter(system.rows))))
 
 
 def _chosen(judge: Judge, found: Scored, points: int) -> Scored:

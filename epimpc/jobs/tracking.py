@@ -53,9 +53,11 @@ _MOST_LANES, _FEWEST_MEMBERS = 10_000, 200
 _FEWEST_WEEKS, _FIRST_WEEKS = 6, 4
 
 
-def fitted_on(table: Surveillance, as_of: date) -> tuple[Calibration | None, Scenario]:
+def fitted_on(
+    table: Surveillance, as_of: date, advising: bool = False
+) -> tuple[Calibration | None, Scenario]:
     """Any fit to the data as of the date, and the scenario as it was then."""
-    then, _ = known_on(table.scenario, as_of)
+    then, _ = known_on(table.scenario, as_of, advising)
     stage = stages_of(then)[-1]
     if not stage.has_fit:
         if stage.spec.initial and then.locations:

@@ -34,7 +34,8 @@ def ill_rows(system: DriftingSystem) -> frozenset[int]:
             f.source in rows and f.target not in rows and not f.is_move for f in system.flows
         ]
         brief |= rows if daily[ways_out].sum() * _LONGEST_ILLNESS > each * len(rows) else set()
-    brief -= susceptible_rows(system)
+    immune = role(system, "immune")
+    brief -= susceptible_rows(system) | (system.read_by(immune.value) if immune else set())
     infected = set(system.infected).intersection(system.people)
     return frozenset(reached_from(infected, {link for link in _links(system) if link[1] in brief}))
 
@@ -60,7 +61,7 @@ class Immunity:
     groups: list[tuple[list[int], list[int]]]
     """For each group, the rows of the immune and those of the susceptible."""
 
-    def without(self, x: Floats, wrong: float) -> Floats:
+    def without(self, x: Floats, wrong: Floats) -> Floats:
         """The states if that share of the immune are susceptible after all, in their own group."""
         found = x.copy()
         for immune, susceptible in self.groups:
@@ -77,7 +78,8 @@ def immunity_of(system: DriftingSystem) -> Immunity | None:
     links = _links(system)
     first = set(system.rows[system.model.compartments[0]])
     people = reached_from(first, links | {(b, a) for a, b in links})
-    people |= set(system.people) - {row for link in links for row in link}
+    # One that only fills from outside keeps a count, and holds nobody.
+    people |= set(system.people) - {row for e in system.flows for row in (e.source, e.target)}
     dead, named = role(system, "deaths"), role(system, "immune")
     susceptible = susceptible_rows(system) & people
     rows = people - susceptible - ill_rows(system) - (system.read_by(dead.value) if dead else set())

@@ -60,6 +60,9 @@ def role(system: System, name: str) -> Role | None:
             value = system.scope.formula(formula, (*key, name))
             if value.size2() > 1:
                 raise scenario.error((*key, name), f"{name} cannot be {shape_of(value)}")
+            if name == "immune" and not _is_count(formula, _powers(system)):
+                message = "immune counts people, and is no share"
+                raise scenario.error((*key, name), message, 'For instance, "immune: R".')
             watch = role(system, "watch") if name == "capacity" else None
             is_sum = name not in ("watch", "capacity") or value.is_scalar()
             is_sum = is_sum or _is_count(watch.formula if watch else formula, _powers(system))

@@ -1,6 +1,7 @@
 """Reports that are made from the true daily values of their series."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from epimpc.observation.likelihood import Noise
 from epimpc.observation.reports import Report
 from epimpc.observation.series import Observable, delay_of
 from epimpc.scenario.plant_spec import PlantSpec
+
+_SOME_REPORTS, _PER_CENT = 4, 100
 
 
 def plant_series(system: System, with_hidden: bool = False) -> list[Observable]:
@@ -26,6 +29,17 @@ def plant_series(system: System, with_hidden: bool = False) -> list[Observable]:
         for name, spec in plant.observe.items()
         if with_hidden or not spec.hidden
     ]
+
+
+def shares_as_counts(system: System, reports: Sequence[Report]) -> Iterator[str]:
+    """Warnings of series that seem to be shares, which the noise of counts all but wipes out."""
+    for each in plant_series(system):
+        values = [report.value for report in reports if report.series == each.name]
+        if len(values) >= _SOME_REPORTS and np.mean(values) < 1 and not np.mod(values, 1).any():
+            slopes = system.slopes(replace(each, share=None).mean(system))
+            if not (abs(slopes) == 1).any() or 0 < (system.population or 0) <= _PER_CENT:
+                message = "reports are counts, and most of these are 0. Observe people, not a share"
+                yield system.scenario.warning(each.key, message)
 
 
 class Reporter:

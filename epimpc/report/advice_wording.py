@@ -181,7 +181,10 @@ def _of_suspects(advice: Advice) -> Iterator[str]:
             which = which if is_one else f"reports of {each.series} from {first} are"
             doubts.append(f"the {which} {'wrong' if each.is_slip else 'not complete yet'}")
         before = [level for level, _ in advice.stays]
-        yield f"if {' and '.join(doubts)}, choose {_after(advice, move, before)}"
+        text = f"choose {_after(advice, move, before)}"
+        if move.start > advice.decisions[0].start:
+            text += f" for {long_date(advice.scenario.date_of(move.start))}, and announce it today"
+        yield f"if {' and '.join(doubts)}, {text}"
 
 
 def _hinges(advice: Advice) -> Iterator[str]:

@@ -109,7 +109,8 @@ def _cheapest_and_safest(rows: list[dict[str, Any]]) -> str:
 def comparison_finding(runs: dict[str, RunRecord], table: Table) -> str:
     """Peaks are set against each other only if they are of one quantity."""
     costed = _with_cost_and_risk(table)
-    if len(costed) == len(runs) > 1 and not unlike_costs(runs.values()):
+    is_fair = not (unlike_costs(runs.values()) or _differ(runs, "limits") or _differ(runs, "count"))
+    if len(costed) == len(runs) > 1 and is_fair:
         return _cheapest_and_safest([row for _, row in costed])
     labels = {record.label for record in runs.values()}
     subject, column = (f"{min(labels)}, peak", "peak") if len(labels) == 1 else ("Deaths", "deaths")
@@ -124,12 +125,19 @@ def comparison_finding(runs: dict[str, RunRecord], table: Table) -> str:
     return f"{subject}: from {number(values[low])} ({low}) to {number(values[high])} ({high})"
 
 
+def _differ(runs: dict[str, RunRecord], key: str) -> bool:
+    """Among the runs over worlds. Those of the first release have no `limits` or `identity`."""
+    worlds = [each.summary["worlds"] for each in runs.values() if "worlds" in each.summary]
+    return len({str(each.get(key)) for each in worlds if key in each or key == "identity"}) > 1
+
+
 def comparison_cautions(runs: dict[str, RunRecord]) -> list[str]:
     found = cautions(list(runs.values()))
-    if (
-        len({r.summary["worlds"].get("identity") for r in runs.values() if "worlds" in r.summary})
-        > 1
-    ):
+    if _differ(runs, "limits"):
+        found.append("the runs have different limits, so their risks do not compare")
+    if _differ(runs, "count"):
+        found.append("the runs have different numbers of worlds, so go by the paired differences")
+    if _differ(runs, "identity"):
         found.append("the runs differ in their seed or their plant, so are not of the same worlds")
     if len(runs) > _MOST_CURVES:
         found.append(f"the figure shows the first {_MOST_CURVES} runs; the table has them all")

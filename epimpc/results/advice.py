@@ -201,7 +201,8 @@ class Advice(Shown):
             return None
         dates = {e.series: list(map(self.scenario.date_of, e.days)) for e in self.now.suspects}
         controls = dict(zip(self.controls, move.controls.tolist(), strict=True))
-        return {"dates": dates, "level": self.level_name(move.levels), "controls": controls}
+        own = {"date": self.scenario.date_of(move.start), "level": self.level_name(move.levels)}
+        return {"dates": dates, **own, "controls": controls}
 
     def _excess(self, watched: Watched) -> float:
         """How far its outer band passes its limit at worst, as a share of the two."""

@@ -43,7 +43,7 @@ class Grounds:
     immunity: Hinge | None = None
     values: list[Hinge] = field(default_factory=list)
     without_suspects: Decision | None = None
-    """The first move, if it is another without the reports that look wrong."""
+    """The move to settle today, if it is another without the reports that look wrong."""
     signal: Signal | None = None
     next_levels: dict[str, float] = field(default_factory=dict)
     """The chance of each level at the next decision, the likeliest first."""
@@ -102,18 +102,19 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
     return found
 
 
-def calls_for_another(advisor: Advisor, other: Advisor, is_clear: bool) -> bool:
-    """Whether the `other`, on fewer reports, makes another first move.
+def other_move(advisor: Advisor, other: Advisor, is_clear: bool) -> int | None:
+    """The first move to be settled today that the `other`, on fewer reports, makes otherwise.
 
-    Unless those are clearly wrong, that is told only if the advised move would not keep the risk.
+    Unless those are clearly wrong, it counts only if the advice would not keep the risk.
     """
-    plan = advisor.best.plan
-    if (abs(plan[0] - other.best.plan[0]) <= _SAME_CONTROL).all():
-        return False
-    if is_clear or advisor.controller.policy.triggers:
-        return True
-    risk = other.replanning.risk if other.replanning else partial(risk_of, other.fresh)
-    return risk(plan) > max(other.budget.risk, risk(other.best.plan))
+    plan, controller = advisor.best.plan, advisor.controller
+    leads = [*controller.rules.leads, *[0] * controller.layout.controls]
+    gaps = abs(plan - other.best.plan)
+    found = [lead for column, lead in enumerate(leads) if gaps[lead, column] > _SAME_CONTROL]
+    if found and not (is_clear or controller.policy.triggers):
+        risk = other.replanning.risk if other.replanning else partial(risk_of, other.fresh)
+        found = found if risk(plan) > max(other.budget.risk, risk(other.best.plan)) else []
+    return min(found, default=None)
 
 
 def _names(ladders: Sequence[Ladder], levels: Sequence[int]) -> set[str]:

@@ -25,6 +25,8 @@ class Worlds:
     """The same for runs in the same worlds."""
     has_limit: bool
     """Whether the policy has a hard limit to break."""
+    limits: list[str]
+    """What a world that is over has passed."""
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -46,7 +48,11 @@ class Worlds:
             found |= {name: float(np.mean([row[name] for row in judged])) for name in RISKS}
             # The decisions in one world share its breach, so it is worlds that are counted.
             found["breach_followed_interval"] = interval(found["breach_followed"], len(judged))
-        return found | {"has_limit": self.has_limit, "identity": self.identity}
+        return found | {
+            "has_limit": self.has_limit,
+            "limits": self.limits,
+            "identity": self.identity,
+        }
 
 
 def spread_of(values: Sequence[float]) -> dict[str, float]:

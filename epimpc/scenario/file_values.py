@@ -86,8 +86,9 @@ def _read_values(document: Document, layout: Dimensions, notes: list[str]) -> No
             is_people = (key[-2] == "initial" or key[0] == "imports") and key[-1] not in (
                 document.part("model", "states").data or ()
             )
-            # One cost is for all groups together, and so is shared out as people are.
-            is_people |= key[-1] == "cost" and "levels" in key
+            # One cost that is inherited was for all groups together, and is shared as people are.
+            is_inherited = (*key, OTHERS) not in document.places
+            is_people |= key[-1] == "cost" and "levels" in key and is_inherited
             with located(document, key):
                 _put(document, key, _with_others(value, layout, is_people))
 

@@ -66,20 +66,27 @@ def _gives(document: Document, *key: str) -> bool:
     return key[-1] in _names(document, *key[:-1])
 
 
-def with_capacity_checked(whole: Document, *tops: Document) -> Document:
+def with_capacity_checked(whole: Document, base: Document, *tops: Document) -> Document:
     """With a warning if those layers change what is watched, and keep the capacity for another."""
+    (_, before, old), (holder, watch, doubt) = _capacity_of(base), _capacity_of(whole)
+    if any(_gives(each, *holder, "capacity") for each in tops):
+        return replace(whole, warnings=tuple(each for each in whole.warnings if each != old))
+    is_changed = watch != before and any(_gives(e, *at, "watch") for e in tops for at in _HOLDERS)
+    return replace(whole, warnings=(*whole.warnings, doubt)) if doubt and is_changed else whole
+
+
+def _capacity_of(document: Document) -> tuple[tuple[str, ...], Any, str]:
+    """Where the capacity that counts is, what is watched, and a warning that they may not match."""
     watches, capacities = (
-        [at for at in _HOLDERS if whole.part(*at, role).data is not None] for role in _ROLES[:2]
+        [at for at in _HOLDERS if document.part(*at, role).data is not None] for role in _ROLES[:2]
     )
-    if not watches or not capacities or any(_gives(e, *capacities[0], "capacity") for e in tops):
-        return whole
+    watch = document.part(*watches[0], "watch").data if watches else None
     # The model's own capacity is never taken for another quantity than its own.
-    is_kept = capacities[0] != ("model",) or watches[0] == ("model",)
-    if not is_kept or not any(_gives(each, *watches[0], "watch") for each in tops):
-        return whole
-    key, watch = ".".join((*capacities[0], "capacity")), whole.part(*watches[0], "watch").data
+    if not watches or not capacities or capacities[0] == ("model",) != watches[0]:
+        return (), watch, ""
+    key = ".".join((*capacities[0], "capacity"))
     doubt = f"{key}: it is inherited, and now stands for {watch}. If that is meant, give it again"
-    return replace(whole, warnings=(*whole.warnings, doubt))
+    return capacities[0], watch, doubt
 
 
 def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:

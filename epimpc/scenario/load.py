@@ -103,11 +103,12 @@ def _with_its_tables(scenario: Scenario) -> Document:
 
 
 def _layered(document: Document, layers: list[Document]) -> Document:
+    base = document
     for layer in layers:
         if "extends" in layer.data:
             raise layer.error(("extends",), '"extends" can only be written in a file')
         document = overlay(document, _with_models(layer))
-    return with_capacity_checked(document, *layers)
+    return with_capacity_checked(document, base, *layers)
 
 
 def _validated(document: Document, name: str) -> Scenario:
@@ -164,11 +165,11 @@ def _read_scenario(path: Path, chain: tuple[Path, ...]) -> Document:
 
 
 def _complete(document: Document, chain: tuple[Path, ...]) -> Document:
-    whole = _with_models(document)
+    whole, base = _with_models(document), Document({})
     if whole.data.get("extends") is not None:
         parent = _follow(whole, ("extends",), find_scenario, chain)
-        whole = overlay(_read_scenario(parent, chain), _without(whole, "extends"))
-    return with_capacity_checked(whole, document)
+        whole = overlay(base := _read_scenario(parent, chain), _without(whole, "extends"))
+    return with_capacity_checked(whole, base, document)
 
 
 def _with_models(document: Document) -> Document:

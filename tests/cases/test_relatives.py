@@ -374,13 +374,52 @@ def test_a_cost_for_one_region_leaves_the_others_their_share():
     scenario = sir(model=GROUPS, days=10, measures=measures, schedule={"0": {"shops": "shut"}})
     found = solve(scenario, "measures.shops.levels.shut.cost.old=2")
     assert found.series["total_cost"][-1] == pytest.approx(10 * (0.5 + 2))
+    own = solve(scenario, 'measures.shops.levels.shut.cost={old: 2, "*": 1}')
+    assert own.series["total_cost"][-1] == pytest.approx(10 * (1 + 2))
 
 
 @pytest.mark.parametrize("watch", ["I", "E", "new_I", "new_E"])
-def test_the_terminal_share_is_one_over_r0_whatever_is_watched(watch):
-    scenario = sir(model="seir", parameters={"beta": 0.4, "gamma": 0.1}, safe_release=True)
-    found = solve(scenario, f"watch={watch}").summary["safe_release"]["terminal"]
-    assert found["share"] == pytest.approx(0.25, abs=0.003)
+@pytest.mark.parametrize(("r0", "vaccinated"), [(4, 0), (10, 0), (3, 0.01)])
+def test_the_terminal_share_is_one_over_r0_whatever_is_watched(watch, r0, vaccinated):
+    scenario = sir(model="seir", parameters={"beta": r0 / 10, "gamma": 0.1}, safe_release=True)
+    found = solve(scenario, f"watch={watch}", f"model.flows.S -> R={vaccinated} * S")
+    assert found.summary["safe_release"]["terminal"]["share"] == pytest.approx(1 / r0, rel=0.02)
+
+
+def test_an_or_holds_while_another_series_has_no_report():
+    def levels(when):
+        plant = {"observe": {"ill": "I", "late": {"formula": "R", "delay": 60}}}
+        policy = {"triggers": [{"when": when, "level": "shut"}, {"level": "open"}]}
+        return solve(sir(model=MODEL, days=56, levels=LEVELS, plant=plant, policy=policy)).levels
+
+    assert levels("(ill > 500) + (late > 1e9)") == levels("ill > 500") != levels("late < 1e9")
+
+
+@pytest.mark.parametrize(("formula", "is_warned"), [("I / N", 1), ("I", 0), ("0.1 * I", 0)])
+def test_a_share_is_no_count_to_report(formula, is_warned):
+    policy = {"triggers": [{"when": "ill > 0.01", "level": "shut"}, {"level": "open"}]}
+    scenario = sir(model=MODEL, levels=LEVELS, plant={"observe": {"ill": formula}}, policy=policy)
+    assert len(warned(scenario, "not a share")) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [("policy.limits=I <= 1e9", "different limits"), ("plant.worlds=3", "numbers of worlds")],
+)
+def test_no_run_is_called_safest_by_another_measure(change, words):
+    policy = SHUT | {"limits": "I <= 50"}
+    scenario = sir(model=MODEL, levels=LEVELS, policy=policy, plant={"worlds": 4, "random": True})
+    runs = zip("abc", ([], [change], ["policy.every=14"]), strict=True)
+    a, b, c = (epimpc.run(scenario, out=name, set=changes).folder for name, changes in runs)
+    unlike, alike = (epimpc.compare([a, other], out="o").summary for other in (b, c))
+    assert any(words in each for each in unlike["warnings"]) and "over" not in unlike["finding"]
+    assert "least often over" in alike["finding"].lower()
+
+
+def test_the_peak_of_a_front_is_of_what_a_limit_reads():
+    policy = {"minimize": "cost", "limits": "5e4 - I >= 0", "every": 28}
+    scenario = sir(model=MODEL | {"watch": None}, days=84, levels=LEVELS, policy=policy)
+    assert epimpc.pareto(scenario, y="peak", out="o").summary["finding"].startswith("I, peak")
 
 
 def test_safe_release_says_that_it_lifts_what_is_set():
@@ -397,6 +436,7 @@ def test_safe_release_says_that_it_lifts_what_is_set():
         (["watch=R", "capacity=7"], None),
         (["model.capacity=7"], "model.capacity: not used"),
         (["capacity=7"], None),
+        (["watch=I"], None),
     ],
 )
 def test_a_capacity_that_goes_stale_or_is_hidden(changes, words):

@@ -322,3 +322,14 @@ def test_beside_a_soft_limit_no_option_costs_far_more_than_holding_it():
     limits = "policy.limits=[C <= 50000, {keep: C <= 600, soft: 1000}]"
     found = advice(enacted=[(6, "light")], changes=[limits])
     assert all(each.replanned.cost < 1.1 * each.held.cost for each in found.options)
+
+
+def test_a_measure_that_is_written_the_other_way_round_changes_no_risk():
+    def risk(*masks):
+        shops = {"open": {}, "shut": {"contact": "0.5 * contact", "cost": 4}}
+        levels = {"off": {}, "on": {"contact": "0.7 * contact", "cost": 1}}
+        measures = {"shops": {"levels": shops}, "masks": {"levels": {n: levels[n] for n in masks}}}
+        keys = {"levels": None, "measures": measures, "schedule": {"0": {"masks": "off"}}}
+        return advice(changes=["policy.limits=C <= 800"], **keys).prospect.breach
+
+    assert risk("on", "off") == pytest.approx(risk("off", "on"), abs=0.003)

@@ -203,3 +203,48 @@ def test_the_advice_without_doubtful_reports_is_that_of_the_sound_table(last, po
 def test_doubtful_reports_that_change_nothing_get_no_line():
     found = daily([0.9, 0.75, 0.5, 0.2], {"limits": "H <= 1e6"})
     assert found.now.suspects and not found.grounds.without_suspects
+
+
+def test_a_forecast_knows_of_no_move_that_advice_would_take_as_announced():
+    keys = {"levels": LEVELS, "policy": POLICY | {"notice": 5}}
+    plain, later = (
+        forecast_of(counts(300, 8), 7, schedule=s, **keys) for s in ({}, {day(51): "shut"})
+    )
+    assert later.series[0].point(0.5) == pytest.approx(plain.series[0].point(0.5))
+
+
+def test_free_beds_and_rates_are_named():
+    assert warned(forecast_of(counts(300, 8), 7, "900 - H"), "left free")
+    assert not warned(forecast_of(counts(300, 8), 7, "H"), "left free")
+    rates = [each / 10 for each in counts(73, 8)]
+    assert warned(forecast_of(rates, 7, population=1e5), "base of a rate")
+    assert not warned(forecast_of(rates, 7, population=123_456), "base of a rate")
+
+
+def own_model(flows=(), compartments=(), **keys):
+    flows = {"S -> I": "contact * b * S * I / N", "I -> H": "I / 250", "I -> R": "I / 5"} | dict(
+        flows
+    )
+    model = {"compartments": ["S", "I", "H", "R", *compartments], "watch": "H"}
+    model |= {"parameters": {"contact": 1, "b": {"lognormal": [0.5, 0.1]}}}
+    return model | {"flows": flows | {"H -> R": "H / 8"}, "initial": {"I": 1e4, "R": 2e6}} | keys
+
+
+def test_immunity_that_was_there_from_the_start_is_no_reason_to_think_again():
+    found = advise(counts(150 * 1.15 ** np.arange(6)), model=own_model())
+    assert found.grounds.immune[1] > 0.4 and found.grounds.stricter
+    hinge = found.grounds.immunity
+    assert hinge is None or hinge.threshold >= 0.4
+
+
+def test_who_is_immune_in_a_model_of_ones_own():
+    values, waning = counts(150, 6), {"R -> Q": "R / 50", "Q -> S": "Q / 50"}
+    plain = advise(values, model=own_model()).grounds.immune[1]
+    counter = own_model({"-> seen": "I / 5"}, ["seen"])
+    assert advise(values, model=counter).grounds.immune[1] == pytest.approx(plain, abs=0.01)
+    by_hand = own_model(waning, ["Q"], immune="R + Q")
+    staged = own_model({"R -> S": "R / 100"}, stages={"R": 2})
+    one, other = (advise(values, model=e).grounds.immune[1] for e in (by_hand, staged))
+    assert one == pytest.approx(other, abs=0.06)
+    with pytest.raises(epimpc.InputError, match="is no share"):
+        advise(values, model=own_model(immune="R / N"))
