@@ -29,6 +29,7 @@ TRIES = 2
 
 START = "fork" if sys.platform == "linux" else "spawn"
 """A fork inherits what has been imported, but is safe only on Linux."""
+_SECONDS_BETWEEN_LOOKS = 0.2
 _UNGUARDED = 78
 """The exit code of a spawned worker that was told, by the script it imports, to start others."""
 
@@ -139,7 +140,10 @@ class Processes(Workers):
         while waiting or busy:
             give_out()
             pipes = {self._pool[worker][1]: worker for worker in busy}
-            for pipe in wait(list(pipes)):
+            # An interrupt that a finaliser has swallowed must not wait for a task to end.
+            while not (ready := wait(list(pipes), _SECONDS_BETWEEN_LOOKS)):
+                raise_if_stopped()
+            for pipe in ready:
                 number = busy.pop(worker := pipes[pipe])
                 try:
                     result = self._pool[worker][1].recv()

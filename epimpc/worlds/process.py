@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from epimpc.errors import EpimpcError, InputError, Place, quote
-from epimpc.interrupts import held_back
+from epimpc.interrupts import held_back, raise_if_stopped
 
 _LONGEST_LINE, _KEPT_BYTES, _KEPT_LINES = 64_000_000, 3_000, 12
 _SECONDS_TO_END, _SECONDS_BETWEEN_LOOKS = 2.0, 0.2
@@ -93,6 +93,7 @@ class Process:
         talker.start()
         deadline = time.monotonic() + self._timeout
         while talker.is_alive():
+            raise_if_stopped()
             # A process that it started may hold its output open after it has died.
             has_ended = program.poll() is not None
             talker.join(_SECONDS_BETWEEN_LOOKS)
