@@ -11,10 +11,11 @@ import yaml
 from epimpc import resources, size_limits
 from epimpc.errors import InputError, quote, suggest
 from epimpc.scenario.document import Document, Key, read_document
+from epimpc.scenario.doubtful_layers import with_capacity_checked
 from epimpc.scenario.fields import describe, locate
 from epimpc.scenario.file_values import with_tables
 from epimpc.scenario.held_tables import tables_in
-from epimpc.scenario.layers import from_assignment, from_values, overlay, with_capacity_checked
+from epimpc.scenario.layers import from_assignment, from_values, overlay
 from epimpc.scenario.policy_spec import ObjectiveSpec
 from epimpc.scenario.python_values import from_python, held_in
 from epimpc.scenario.references import check_references
