@@ -51,6 +51,7 @@ class Conditions:
         self.quantities: list[ca.SX] = []
         """Those of the model that a mean is taken of."""
         self._values, self._known = ca.SX(0, 1), ca.SX(0, 1)
+        self._unknown = ca.SX.sym("unknown")
         self._reported = _reported(system, series)
         thresholds = ca.SX.sym("thresholds", len(self.names))
         self._scope = self._scope_for(policy, thresholds)
@@ -106,14 +107,15 @@ class Conditions:
         return system.scope.with_names(dict.fromkeys(self._reported, ca.SX(0)) | names)
 
     def _test(self, text: str | None, key: Key) -> ca.SX:
-        """One that is not given always holds."""
+        """One that is not given always holds. Another must hold whatever is not reported yet."""
         if text is None:
             return ca.SX(1)
         with self._scope.at(key):
             tree = parse(text)
             if not any(node.kind == "compare" for node in tree.walk()):
                 raise Invalid("a condition must compare something", "For instance, icu >= 100.")
-            return self._one(self._with_signals(tree)) > 0
+            holds = self._one(self._with_signals(tree)) > 0
+        return ca.logic_and(*(ca.substitute(holds, self._unknown, ca.SX(way)) for way in (0, 1)))
 
     def _one(self, tree: Node) -> ca.SX:
         value = self._scope.evaluate(tree)
@@ -124,7 +126,7 @@ class Conditions:
     def _with_signals(self, node: Node) -> Node:
         """With a name of its own in place of each report and each mean.
 
-        A comparison of a series with no report yet does not hold, though another beside it may.
+        A comparison of a series with no report yet is `_unknown`.
         """
         if node.kind == "call" and node.words[0] == "mean":
             return self._mean(node)
@@ -139,8 +141,9 @@ class Conditions:
         node = replace(node, parts=tuple(map(self._with_signals, node.parts)))
         if node.kind != "compare" or first == len(self.signals):
             return node
+        is_known = ca.mmin(self._known[first:, :])
         name, value = f"comparison {len(self._scope.names)}", self._scope.evaluate(node)
-        self._scope.names[name] = like(value * ca.mmin(self._known[first:, :]), value)
+        self._scope.names[name] = like(ca.if_else(is_known, value, self._unknown), value)
         return Node("name", words=(name,))
 
     def _mean(self, node: Node) -> Node:

@@ -28,7 +28,7 @@ from epimpc.observation.reports import Report
 from epimpc.scenario.estimation_spec import Estimation
 from epimpc.wording import count
 
-_WARM_UP_WEEKS, _UNDER_WAY = 5, 5
+_WARM_UP_WEEKS, _TINY = 5, 5
 _FIRST_SPREAD = 0.3
 """Of the logarithm of the number infected at the start."""
 _AFTER_A_LULL = 42
@@ -88,7 +88,7 @@ class EnsembleKalman(Filter):
         self._parts: Floats = np.stack([np.log1p(self.x[system.drift_row]), np.zeros(self._shape)])
         self._past = np.empty((0, len(self._scales), *self._shape))
         first = [each.value for each in reports if each.known == reports[0].known]
-        if self._may_warm_up and system.drifts and max(first, default=0) >= _UNDER_WAY:
+        if self._may_warm_up and system.drifts and max(first, default=0) >= 1:
             self._warm_up(measures)
         self._parts[1] = self.transmission.fast * self._changes()[1]
         total = self._parts.sum(axis=0)
@@ -253,7 +253,7 @@ class EnsembleKalman(Filter):
         gap, surprise = model.surprise(before := scaled(), value, doubt, at)
         due = np.sinh(before.mean(axis=1)) * model.scale
         size = np.maximum(value, due) / model.series.floor
-        is_lost, is_new = self._restarts.note(self.day, row, at, surprise, size < _UNDER_WAY)
+        is_lost, is_new = self._restarts.note(self.day, row, at, surprise, size < _TINY)
         far = np.flatnonzero((abs(surprise) > FAR) & ~is_new)
         self.strays += tuple(Stray(day, at[i], row, value[i], due[i]) for i in far)
         if is_lost.any():

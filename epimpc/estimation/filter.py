@@ -81,6 +81,10 @@ class Filter(ABC):
     def update(self, reports: Reports) -> FilteredBelief:
         """The belief is the same however the reports were split into updates."""
         values = [each for each in reports.values if each.known > self._assimilated]
+        # How it starts depends on the first reports, so until they come only a copy does.
+        return (self if values or self.day >= 0 else copy.copy(self))._updated(reports, values)
+
+    def _updated(self, reports: Reports, values: list[Report]) -> FilteredBelief:
         if self.day < 0:
             self._start(reports.measures, values)
         last = values[-1].known - reports.unsettled if values else self.day

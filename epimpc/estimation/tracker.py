@@ -38,6 +38,9 @@ class Tracker:
         recorded: Sequence[ca.SX] = (),
     ) -> None:
         """The steps are chosen by the draws `p`. The past of `recorded` is kept too."""
+        if not series:
+            message = "every output is hidden, so the policy has nothing to see"
+            raise system.scenario.error(("plant", "observe"), message)
         self.system, self.series = system, series
         self.quantities = [*(each.mean(system) for each in series), *recorded, system.multiplier]
         pairs = zip(series, self.quantities, strict=False)

@@ -37,7 +37,7 @@ from epimpc.report.advice_doubts import doubt_of_a_floor, doubt_of_today, doubts
 from epimpc.report.files import inputs_of
 from epimpc.report.folder import SUMMARY, check_folder, default_folder, write_folder
 from epimpc.results.advice import Advice
-from epimpc.results.grounds import grounds_of, other_move
+from epimpc.results.grounds import grounds_of, settles_otherwise
 from epimpc.results.prospects import Prospects
 from epimpc.results.trigger_prospects import TriggerProspects
 from epimpc.results.watched import watchlist
@@ -167,8 +167,8 @@ def _advice(table: Surveillance, as_of: date, has_end: bool) -> Advice:
         reports = replace(outcome.reports, measures=measures)
         other, is_clear = new_advisor(), any(each.is_clear for each in now.suspects)
         moves = other.decide(nowcaster.without(now.suspects, reports), reports)
-        if (number := other_move(advisor, other, is_clear)) is not None:
-            advice.grounds.without_suspects = moves[number]
+        if settles_otherwise(advisor, other, is_clear):
+            advice.grounds.without_suspects = moves
     advice.warnings += dict.fromkeys(filter(None, _warnings(advice, advisor)))
     return advice
 

@@ -78,20 +78,20 @@ def in_each_world(runner: Runner, everywhere: Resident[Runner]) -> tuple[WorldRu
 
 
 def _over_what(setup: Setup) -> list[str]:
-    """The hard limits, or else the capacity, each with its number at the start."""
-    system, p = setup.world, setup.world.slots.nominal
+    """The hard limits, or else the capacity, each with its mean over the days."""
+    system, p, days = setup.world, setup.world.slots.nominal, setup.world.scenario.length
     watch, capacity = role(system, "watch"), role(system, "capacity")
-    limits = [
-        (watch.formula if watch and e.subject == "watch" else e.subject, e.is_floor, e.limit)
-        for e in (setup.judge.costing.hard if setup.judge else ())
-    ]
-    limits = limits or ([(watch.formula, False, capacity.value)] if watch and capacity else [])
-    u = scheduled(system, 0).inputs
-    ends = system.function(ca.vertcat(0, *(e[2] for e in limits)))(system.start(p, u), p, u, 0)
-    pairs = zip(limits, ends.full()[1:, 0], strict=True)
-    return sorted(
-        f"{text} {'>=' if is_floor else '<='} {end:g}" for (text, is_floor, _), end in pairs
-    )
+    limits = [(watch.formula, "<=", capacity.value)] if watch and capacity else []
+    if setup.judge and setup.judge.costing.hard:
+        limits = []
+        for each in setup.judge.costing.hard:
+            is_watched = watch and ca.is_equal(each.value, watch.value, 300)
+            subject = watch.formula if watch and is_watched else each.subject
+            limits.append((subject, ">=" if each.is_floor else "<=", each.limit))
+    u = scheduled(system, days).inputs
+    given = (system.start(p, u[:, :1]), p, u, np.arange(days + 1)[None])
+    ends = system.function(ca.vertcat(0, *(e[2] for e in limits)))(*given).full()[1:].mean(axis=1)
+    return sorted(f"{a} {sign} {end:g}" for (a, sign, _), end in zip(limits, ends, strict=True))
 
 
 def _in_brief(runner: Runner, number: int) -> _Brief:

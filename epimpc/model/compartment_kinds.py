@@ -9,7 +9,7 @@ import numpy as np
 from epimpc.arrays import Floats
 from epimpc.model.drift import DriftingSystem
 from epimpc.model.infections import reached_from
-from epimpc.model.quantities import role
+from epimpc.model.quantities import grows_with_people, role
 from epimpc.model.timeline import scheduled
 
 _LONGEST_ILLNESS = 60
@@ -34,8 +34,12 @@ def ill_rows(system: DriftingSystem) -> frozenset[int]:
             f.source in rows and f.target not in rows and not f.is_move for f in system.flows
         ]
         brief |= rows if daily[ways_out].sum() * _LONGEST_ILLNESS > each * len(rows) else set()
-    immune = role(system, "immune")
-    brief -= susceptible_rows(system) | (system.read_by(immune.value) if immune else set())
+    # Stages of waning immunity may be brief too, but do not lead to a ward or to death.
+    immune, *ends = (role(system, name) for name in ("immune", "watch", "deaths"))
+    well = susceptible_rows(system)
+    back = {(b, a) for a, b in _links(system) if a not in well}
+    cases = reached_from({row for e in ends if e for row in system.read_by(e.value)}, back)
+    brief -= well | (system.read_by(immune.value) - cases if immune else set())
     infected = set(system.infected).intersection(system.people)
     return frozenset(reached_from(infected, {link for link in _links(system) if link[1] in brief}))
 
@@ -81,6 +85,9 @@ def immunity_of(system: DriftingSystem) -> Immunity | None:
     # One that only fills from outside keeps a count, and holds nobody.
     people |= set(system.people) - {row for e in system.flows for row in (e.source, e.target)}
     dead, named = role(system, "deaths"), role(system, "immune")
+    if named and not grows_with_people(system, named.formula):
+        message = "immune counts people, and is no share"
+        raise system.scenario.error(named.key, message, 'For instance, "immune: R".')
     susceptible = susceptible_rows(system) & people
     rows = people - susceptible - ill_rows(system) - (system.read_by(dead.value) if dead else set())
     if not rows and not named:

@@ -60,9 +60,6 @@ def role(system: System, name: str) -> Role | None:
             value = system.scope.formula(formula, (*key, name))
             if value.size2() > 1:
                 raise scenario.error((*key, name), f"{name} cannot be {shape_of(value)}")
-            if name == "immune" and not _is_count(formula, _powers(system)):
-                message = "immune counts people, and is no share"
-                raise scenario.error((*key, name), message, 'For instance, "immune: R".')
             watch = role(system, "watch") if name == "capacity" else None
             is_sum = name not in ("watch", "capacity") or value.is_scalar()
             is_sum = is_sum or _is_count(watch.formula if watch else formula, _powers(system))
@@ -184,6 +181,11 @@ def _looks_like_a_count(system: System, name: str) -> bool:
 
 def _whole(system: System, value: ca.SX, is_sum: bool) -> ca.SX:
     return ca.sum1(value) if is_sum else system.scope.shapes.totals(value, (), False)
+
+
+def grows_with_people(system: System, formula: str) -> bool:
+    """As a count does, and a share does not."""
+    return _is_count(formula, _powers(system))
 
 
 def _is_count(formula: str, powers: dict[str, float]) -> bool:

@@ -1,11 +1,11 @@
 """Reports that are made from the true daily values of their series."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from epimpc.arrays import Floats
+from epimpc.model.quantities import grows_with_people
 from epimpc.model.system import System
 from epimpc.observation.likelihood import Noise
 from epimpc.observation.reports import Report
@@ -36,8 +36,8 @@ def shares_as_counts(system: System, reports: Sequence[Report]) -> Iterator[str]
     for each in plant_series(system):
         values = [report.value for report in reports if report.series == each.name]
         if len(values) >= _SOME_REPORTS and np.mean(values) < 1 and not np.mod(values, 1).any():
-            slopes = system.slopes(replace(each, share=None).mean(system))
-            if not (abs(slopes) == 1).any() or 0 < (system.population or 0) <= _PER_CENT:
+            is_few = 0 < (system.population or 0) <= _PER_CENT
+            if is_few or (system.people and not grows_with_people(system, each.formula)):
                 message = "reports are counts, and most of these are 0. Observe people, not a share"
                 yield system.scenario.warning(each.key, message)
 

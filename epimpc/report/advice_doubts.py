@@ -12,6 +12,7 @@ from epimpc.wording import chance, number
 
 _GRAVE, _GRAVE_OF_IMMUNITY, _MANY_IMMUNE = 4, 2, 0.25
 """So that warnings stay rare: multiples of the risk allowed, and a share of all people."""
+_NEARLY_ALL = 0.8
 _NEAR = 0.2
 """As a share of a capacity."""
 _FLAT_FORTNIGHTS, _FLAT, _CHANCE, _FEW_A_DAY = 3, 0.1, 2.5, 2
@@ -30,6 +31,11 @@ def doubts_of_grounds(advice: Advice) -> Iterator[str]:
             "which reports of cases cannot settle: a fall may have had another cause. If half as "
             f"many are, the risk is {chance(hinge.risk or 0)}. Check it against a survey of "
             "antibodies, and check the population."
+        )
+    elif grounds.immune and grounds.immune[1] > _NEARLY_ALL:
+        yield (
+            f"The model takes {whole_percent(grounds.immune[1])} of people to be immune, which "
+            "reports of cases cannot settle. Check it against a survey of antibodies."
         )
     for hinge in grounds.values:
         if (hinge.risk or 0) > _GRAVE * most:

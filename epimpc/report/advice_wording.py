@@ -48,7 +48,10 @@ def findings(advice: Advice) -> list[tuple[str, str]]:
         text += f" (in effect from {long_date(decision['takes_effect'])})"
     if advice.in_force:
         text += f"; by then {advice.in_force[0]} has held for {count(advice.in_force[1], 'day')}"
-    lines = [("Decision", text), *_announcements(advice)]
+    lines = [
+        ("Decision", text),
+        *(("Announce today", e) for e in _announced(advice, advice.decisions)),
+    ]
     lines += [("Why", advice.trigger or _why(advice)), *_risks(advice)]
     extreme = "lowest" if watched.is_floor else "peak"
     today = in_range(advice.today(watched.column))
@@ -87,18 +90,19 @@ def _tighter(advice: Advice) -> Iterator[tuple[str, str]]:
         yield each.label, f"{in_range(advice.today(each.column))} today; {ahead}; its {limit}"
 
 
-def _announcements(advice: Advice) -> Iterator[tuple[str, str]]:
+def _announced(advice: Advice, moves: Sequence[Decision]) -> list[str]:
     """The changes that must be decided today, since their measures have a long notice."""
-    scenario = advice.scenario
+    scenario, found = advice.scenario, []
     notices = [scenario.all_measures[each.measure].notice or 0 for each in scenario.ladders]
-    for before, move in pairwise(advice.decisions):
+    for before, move in pairwise(moves):
         is_due = (before.start < move.made + notice <= move.start for notice in notices)
         levels = [
             b if due else a for a, b, due in zip(before.levels, move.levels, is_due, strict=False)
         ]
         if tuple(levels) != before.levels:
             change = in_words(scenario.ladders, levels, before.levels)
-            yield "Announce today", f"{change}, from {long_date(scenario.date_of(move.start))}"
+            found.append(f"{change}, from {long_date(scenario.date_of(move.start))}")
+    return found
 
 
 def _why(advice: Advice) -> str:
@@ -173,7 +177,7 @@ def _over_end(advice: Advice) -> date:
 
 
 def _of_suspects(advice: Advice) -> Iterator[str]:
-    if move := advice.grounds.without_suspects:
+    if moves := advice.grounds.without_suspects:
         doubts = []
         for each in advice.now.suspects:
             first, is_one = long_date(advice.scenario.date_of(each.days[0])), len(each.days) == 1
@@ -181,9 +185,9 @@ def _of_suspects(advice: Advice) -> Iterator[str]:
             which = which if is_one else f"reports of {each.series} from {first} are"
             doubts.append(f"the {which} {'wrong' if each.is_slip else 'not complete yet'}")
         before = [level for level, _ in advice.stays]
-        text = f"choose {_after(advice, move, before)}"
-        if move.start > advice.decisions[0].start:
-            text += f" for {long_date(advice.scenario.date_of(move.start))}, and announce it today"
+        text = f"choose {_after(advice, moves[0], before)}"
+        if (slow := _announced(advice, moves)) or _announced(advice, advice.decisions):
+            text += f", and announce {'; '.join(slow) or 'nothing'}"
         yield f"if {' and '.join(doubts)}, {text}"
 
 

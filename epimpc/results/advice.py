@@ -197,12 +197,12 @@ class Advice(Shown):
 
     @property
     def _without_suspects(self) -> dict[str, Any] | None:
-        if (move := self.grounds.without_suspects) is None:
+        if not self.grounds.without_suspects:
             return None
+        move = self.grounds.without_suspects[0]
         dates = {e.series: list(map(self.scenario.date_of, e.days)) for e in self.now.suspects}
         controls = dict(zip(self.controls, move.controls.tolist(), strict=True))
-        own = {"date": self.scenario.date_of(move.start), "level": self.level_name(move.levels)}
-        return {"dates": dates, **own, "controls": controls}
+        return {"dates": dates, "level": self.level_name(move.levels), "controls": controls}
 
     def _excess(self, watched: Watched) -> float:
         """How far its outer band passes its limit at worst, as a share of the two."""

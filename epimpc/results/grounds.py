@@ -42,8 +42,8 @@ class Grounds:
     """The share of transmission that the move is believed to cut, against the lightest."""
     immunity: Hinge | None = None
     values: list[Hinge] = field(default_factory=list)
-    without_suspects: Decision | None = None
-    """The move to settle today, if it is another without the reports that look wrong."""
+    without_suspects: list[Decision] = field(default_factory=list)
+    """The plan, if it settles something else today without the reports that look wrong."""
     signal: Signal | None = None
     next_levels: dict[str, float] = field(default_factory=dict)
     """The chance of each level at the next decision, the likeliest first."""
@@ -102,19 +102,19 @@ def grounds_of(advisor: Advisor, tracker: Tracker, reaction: Reaction) -> Ground
     return found
 
 
-def other_move(advisor: Advisor, other: Advisor, is_clear: bool) -> int | None:
-    """The first move to be settled today that the `other`, on fewer reports, makes otherwise.
+def settles_otherwise(advisor: Advisor, other: Advisor, is_clear: bool) -> bool:
+    """Whether the `other`, on fewer reports, makes or announces another move today.
 
     Unless those are clearly wrong, it counts only if the advice would not keep the risk.
     """
     plan, controller = advisor.best.plan, advisor.controller
     leads = [*controller.rules.leads, *[0] * controller.layout.controls]
-    gaps = abs(plan - other.best.plan)
-    found = [lead for column, lead in enumerate(leads) if gaps[lead, column] > _SAME_CONTROL]
-    if found and not (is_clear or controller.policy.triggers):
-        risk = other.replanning.risk if other.replanning else partial(risk_of, other.fresh)
-        found = found if risk(plan) > max(other.budget.risk, risk(other.best.plan)) else []
-    return min(found, default=None)
+    if (abs(plan - other.best.plan)[leads, range(len(leads))] <= _SAME_CONTROL).all():
+        return False
+    if is_clear or controller.policy.triggers:
+        return True
+    risk = other.replanning.risk if other.replanning else partial(risk_of, other.fresh)
+    return risk(plan) > max(other.budget.risk, risk(other.best.plan))
 
 
 def _names(ladders: Sequence[Ladder], levels: Sequence[int]) -> set[str]:

@@ -28,11 +28,19 @@ def overlay(base: Document, top: Document) -> Document:
     is_whole = isinstance(model := top.data.get("model"), dict) and _is_whole({}, model, ("model",))
     doubts = shadowed(base, top, is_whole)
     warnings = tuple(dict.fromkeys([*base.warnings, *top.warnings, *doubts]))
-    places = base.places | top.places
+    # A "*" that has been replaced must not pass for one that was written.
+    stale = {
+        at for at in base.places if at[-1:] == (OTHERS,) and _is_plain(top.part(*at[:-1]).data)
+    }
+    places = {at: place for at, place in base.places.items() if at not in stale} | top.places
     if _DATA in base.places:
         # A plain path that has become a mapping is still relative to the file that gave it.
         places.setdefault((*_DATA, "path"), base.places[_DATA])
     return Document(data, places, warnings, base.hashes | top.hashes)
+
+
+def _is_plain(value: Any) -> bool:
+    return value is not None and not isinstance(value, dict)
 
 
 def _merge(base: Any, top: Any, key: Key, below: Document) -> Any:

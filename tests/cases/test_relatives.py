@@ -392,6 +392,7 @@ def test_an_or_holds_while_another_series_has_no_report():
         policy = {"triggers": [{"when": when, "level": "shut"}, {"level": "open"}]}
         return solve(sir(model=MODEL, days=56, levels=LEVELS, plant=plant, policy=policy)).levels
 
+    assert levels("1 - (late > 1e9)") == levels("late < 1e9")
     assert levels("(ill > 500) + (late > 1e9)") == levels("ill > 500") != levels("late < 1e9")
 
 
@@ -404,7 +405,7 @@ def test_a_share_is_no_count_to_report(formula, is_warned):
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [("policy.limits=I <= 1e9", "different limits"), ("plant.worlds=3", "numbers of worlds")],
+    [("policy.limits=I <= 50 + t", "different limits"), ("plant.worlds=3", "numbers of worlds")],
 )
 def test_no_run_is_called_safest_by_another_measure(change, words):
     policy = SHUT | {"limits": "I <= 50"}

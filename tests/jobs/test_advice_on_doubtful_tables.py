@@ -248,3 +248,13 @@ def test_who_is_immune_in_a_model_of_ones_own():
     assert one == pytest.approx(other, abs=0.06)
     with pytest.raises(epimpc.InputError, match="is no share"):
         advise(values, model=own_model(immune="R / N"))
+
+
+def test_one_patient_more_in_the_first_report_changes_little():
+    icu = counts(np.interp(range(70), [0, 40, 69], [3, 30, 6]))
+    keys = {"levels": LEVELS, "policy": POLICY, "population": 1e5, "schedule": {day(28): "shut"}}
+    few, more = (
+        epimpc.advise(scenario_of([first, *icu[1:]], 1, "C", **keys), save=False).grounds.immune[1]
+        for first in (4, 5)
+    )
+    assert few == pytest.approx(more, abs=0.05)
