@@ -103,3 +103,14 @@ def test_late_events_are_not_added_to_a_stock_that_has_shown_them():
     for delay, is_added in ((0, True), (1, True), (2, False)):
         tracker = Tracker(system, [stock, Observable("new", (), "new_I", delay=delay)], p)
         assert [bool(each) for each in tracker.inflows] == [False, is_added]
+
+
+def test_being_asked_before_the_first_report_changes_no_later_belief():
+    system = DriftingSystem(System(sir(model="covid_hospital", initial=None, parameters=None)))
+    p, measures = draw(system, 50, 0)[0], scheduled(system, 20)
+    tracker = Tracker(system, [Observable("beds", (), "H")], p)
+    values = [Report(day, "beds", day, 1, 40.0 + day) for day in range(1, 15)]
+    early, late = (filter_for(tracker, p, [0], [], projected=True) for _ in range(2))
+    early.update(Reports(0, measures, []))
+    one, other = (each.update(Reports(14, measures, values)).x for each in (early, late))
+    assert one == pytest.approx(other)
