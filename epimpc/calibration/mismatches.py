@@ -169,7 +169,8 @@ class Pairing:
         """Where the header names the one kind, and the formula is of the other."""
         said, formula = words(self.series.name), self.spec.formula
         if _SAYS_EVENTS.search(said):
-            if counts_those_present(self.system, self.mean) and self._counts_people:
+            is_stock = not self._counts_events and self._counts_people
+            if is_stock and counts_those_present(self.system, self.mean):
                 yield (
                     f"its header says that it counts events, but {formula} counts all who are "
                     'there on a day. Observe a new_X; or if that is meant, set "period: 1"'
