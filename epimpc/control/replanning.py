@@ -240,16 +240,14 @@ class Replanning:
         layout, toll = self.problem.layout, 0.0
         if now and first != now:
             longest = np.maximum(layout.highest[: layout.ladders], _STEPS)
-            steps = (
-                abs(np.subtract(*self.held.order.ranks(np.array([first, now])))) * _STEPS / longest
-            )
+            new, old = self.held.order.ranks(np.array([first, now]))
+            steps = abs(new - old) * _STEPS / longest
             tolls, measures = np.where(steps, steps.clip(1) ** 2, 0), np.array(layout.measure_of)
             toll = _TRIVIAL * max(tolls[measures == each].mean() for each in measures)
         taken = np.clip((self.lost(option.plan) - self.least) / max(self.budget.risk, 1e-9), 0, 1)
         price = _PRICE * taken * self.held.stakes(option.cost)
-        return option.breach * (1 + toll), option.cost + toll * self.held.beyond_least(
-            option.cost
-        ) + price
+        switching = toll * self.held.beyond_least(option.cost)
+        return option.breach * (1 + toll), option.cost + switching + price
 
     def judged(self, plan: Floats) -> Solution:
         """With its risk beyond what is allowed, and its mean cost as later decisions react.

@@ -93,7 +93,7 @@ class Release:
 
         Otherwise the first stages would fill, and so rise, however safe the state is.
         """
-        system, x, kernel = self.system, x.copy(), StepChooser(self.system).kernel
+        system, x, kernel = self.system, x.copy(), self._chooser.kernel
         one = Segments(self._without_measures(self._inputs).inputs, np.array([1]), day)
         for _ in range(_BALANCING_DAYS):
             after = kernel.run(x, system.slots.nominal, one, self._steps).end[is_ill]
@@ -111,9 +111,13 @@ class Release:
         return Segments(u[None], np.array([DAYS_ON]))
 
     @cached_property
+    def _chooser(self) -> StepChooser:
+        return StepChooser(self.system)
+
+    @cached_property
     def _unchecked(self) -> tuple[Floats, int]:
         """The states of an epidemic without measures, and the steps per day that it needs."""
-        system, chooser = self.system, StepChooser(self.system)
+        system, chooser = self.system, self._chooser
         p, segments = system.slots.nominal, self._without_measures(self._inputs)
         x = system.start(p, self._inputs)
         steps = chooser.choose(x, p, segments).steps

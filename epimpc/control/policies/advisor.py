@@ -56,9 +56,11 @@ class Advisor(MPC):
             return self.replanning.plans(centre, Memo(), self.in_force(self.past), everything=True)
         best, found = by_first_level(self.controller, self.problem)
         # The options are shown on the fresh draws, so those have the last word.
-        if self._overspends(best) or (not best.breach and self._is_lucky(found)):
+        is_lucky = not best.breach and self._is_lucky(found)
+        if is_lucky or self._overspends(best):
             best, found = by_first_level(self.controller, self.fresh)
-        if best.breach < np.inf and (best.breach or self._is_lucky(found)):
+            is_lucky = not best.breach and self._is_lucky(found)
+        if best.breach < np.inf and (best.breach or is_lucky):
             found = {levels: self._or_held(each) for levels, each in found.items()}
             options = list(found.values())
             best = options[self.fresh.evaluate(np.array([s.plan for s in options])).order()[0]]
